@@ -1,0 +1,73 @@
+"""Array types, and rows of unequal length."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """Lists of integers, stored end to end: list `i` is `values[starts[i]:starts[i + 1]]`."""
+
+    starts: Ints
+    values: Ints
+
+    @classmethod
+    def of(cls, lists: Iterable[Sequence[int] | Ints]) -> "Ragged":
+        rows = list(lists)
+        values = np.fromiter((value for row in rows for value in row), np.int32)
+        return cls.from_sizes(np.array([len(row) for row in rows], np.int64), values)
+
+    @classmethod
+    def from_sizes(cls, sizes: Ints, values: Ints) -> "Ragged":
+        starts = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, out=starts[1:])
+        return cls(starts, values)
+
+    @classmethod
+    def empty(cls, rows: int) -> "Ragged":
+        return cls(np.zeros(rows + 1, np.int64), np.empty(0, np.int32))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        return cls.from_sizes(np.concatenate([p.sizes for p in parts]), np.concatenate([p.values for p in parts]))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, row: int | np.integer[Any]) -> Ints:
+        return self.values[self.starts[row] : self.starts[row + 1]]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return (self[row] for row in range(len(self)))
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Ints:
+        """For each entry of `values`, the list that it is in."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def take(self, rows: Ints) -> "Ragged":
+        first = self.starts[rows]
+        sizes = self.starts[rows + 1] - first
+        return Ragged.from_sizes(sizes, self.values[np.repeat(first, sizes) + positions_within(sizes)])
+
+    def total(self, weights: NDArray[Any]) -> Floats:
+        """For each list, the sum of `weights` over its entries."""
+        return np.bincount(self.owners, weights[self.values], len(self)).astype(np.float64, copy=False)
+
+
+def positions_within(sizes: Ints) -> Ints:
+    """0, 1, … counted afresh within consecutive runs of the given sizes."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

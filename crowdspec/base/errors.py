@@ -1,0 +1,94 @@
+"""The errors that users see, and the collector that reports all of an input's problems at once."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with an input."""
+
+    where: str
+    """The file and the place in it, such as `orders.csv, line 3, column fare`."""
+    message: str
+    """The value, what is wrong with it, and the remedy."""
+
+    def __str__(self) -> str:
+        return f"{self.where}: {self.message}" if self.where else self.message
+
+
+class CrowdspecError(Exception):
+    """A failure that is told in words, never with a traceback."""
+
+    exit_code = 2
+
+
+class InputError(CrowdspecError):
+    """Bad input. The command exits with 2."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    @classmethod
+    def at(cls, where: str, message: str) -> "InputError":
+        return cls(Problem(where, message))
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class NoSolutionError(CrowdspecError):
+    """The market is infeasible, or nothing feasible was found within the limits. The command exits with 3."""
+
+    exit_code = 3
+
+
+@dataclass
+class Problems:
+    """Errors and warnings gathered while an input is read."""
+
+    errors: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    def error(self, where: str, message: str) -> None:
+        _add(self.errors, Problem(where, message))
+
+    def warn(self, where: str, message: str) -> None:
+        _add(self.warnings, Problem(where, message))
+
+    def absorb(self, error: InputError) -> None:
+        for problem in error.problems:
+            _add(self.errors, problem)
+
+    def raise_if_any(self) -> None:
+        if self.errors:
+            raise InputError(*self.errors)
+
+
+def _add(problems: list[Problem], problem: Problem) -> None:
+    if problem not in problems:
+        problems.append(problem)
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that `word` most likely misspells."""
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold()[:200], by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A closing sentence for a message about an unknown word: the likely one, or else the choices."""
+    names = list(known)
+    if match := nearest(word, names[:2000]):
+        return f"Did you mean {match!r}?"
+    return f"Choose from {listed(names, 12)}." if names else "None is defined."
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Names for a message, cut short where there are many."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,17 @@
+"""The sizes past which input is refused. Each is well above real use; docs/limits.md lists them."""
+
+SPEC_BYTES = 32 * 2**20
+TABLE_BYTES = 512 * 2**20
+NESTING = 16
+AGENTS = 5_000_000
+"""Tasks, and drivers, after `count` is applied."""
+BUNDLES = 10_000_000
+PARTIAL_ROUTES = 4_000_000
+"""Partial routes held for one trip while its bundles are listed."""
+MATRIX_PLACES = 10_000
+"""Places among which every pair's travel is held in memory."""
+LARGEST_NUMBER = 1e12
+"""Beyond this, sums of money lose their cents in double precision."""
+
+TOLERANCE = 1e-9
+"""Bundle rules and time windows hold to within this."""

@@ -1,0 +1,35 @@
+"""The base of every section of a spec."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from crowdspec.base.limits import LARGEST_NUMBER
+
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER)]
+Count = Annotated[int, Field(ge=1, le=10**9)]
+
+
+class Options(BaseModel):
+    """Frozen settings that forbid unknown keys. Field docstrings become the schema and the reference."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+class Component(Options):
+    """Options that a spec selects by `kind`. A subclass declares `kind: Literal["name"] = "name"`."""
+
+    kind: str
+
+    @classmethod
+    def name(cls) -> str:
+        return str(cls.model_fields["kind"].default)
