@@ -1,0 +1,1 @@
+"""CSV, Excel and benchmark files, read into typed columns."""

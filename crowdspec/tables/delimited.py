@@ -1,0 +1,77 @@
+"""Text to cells, whatever separates them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from itertools import islice
+
+import numpy as np
+
+from crowdspec.base.errors import InputError
+from crowdspec.tables.cells import object_array, tidy
+from crowdspec.tables.grid import HEAD_ROWS, Grid, check_size, find_header
+
+# On equal evidence the earlier wins: commas also turn up inside numbers, and bars inside lists of ids.
+_DELIMITERS = "\t;,| "
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_SAMPLE = 2**20
+
+
+def read_delimited(text: str, label: str, delimiter: str | None, wanted: Collection[str]) -> Grid:
+    """The cells of `text`. The `wanted` headers help to detect the delimiter where none is given."""
+    if declared := _DECLARED.match(text):
+        text = text[declared.end() :]
+        delimiter = delimiter or declared[1].strip('"') or None
+    delimiter = delimiter or _detect(text[:_SAMPLE], wanted)
+    check_size(label, text.count(delimiter) + text.count("\n"))
+    if '"' in text or delimiter == " ":
+        flat, widths, lines = _split_quoted(text, label, delimiter)
+    else:
+        text = text.removesuffix("\n")
+        widths = [line.count(delimiter) + 1 for line in text.split("\n")]
+        flat = text.replace("\n", delimiter).split(delimiter)
+        lines = list(range(1, len(widths) + 1))
+    if not text.isascii() or '="' in text:
+        flat = list(map(tidy, flat))
+    elif any(space in text for space in ' \t"' if space != delimiter):
+        flat = list(map(str.strip, flat))
+    return Grid.of(label, object_array(flat), np.array(widths, np.int64), np.array(lines, np.int64), delimiter)
+
+
+def _detect(sample: str, wanted: Collection[str]) -> str:
+    return max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter, wanted))
+
+
+def _fit(sample: str, delimiter: str, wanted: Collection[str]) -> tuple[int, bool, int]:
+    """How well a delimiter explains the text: the headers found, and then the rows as wide as the header."""
+    reader = csv.reader(io.StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = list(islice(filter(any, ([tidy(cell) for cell in row] for row in reader)), HEAD_ROWS))
+    except csv.Error:
+        rows = [line.split(delimiter) for line in sample.split("\n", HEAD_ROWS)[:HEAD_ROWS]]
+    header, matches = find_header(rows, wanted)
+    width = len(rows[header]) if rows else 0
+    if width < 2:
+        return matches, bool(matches), 0
+    # Spaces also stand inside names and titles, so they separate cells only if nothing else does.
+    return matches, delimiter != " ", sum(len(row) == width for row in rows[header:])
+
+
+def _split_quoted(text: str, label: str, delimiter: str) -> tuple[list[str], list[int], list[int]]:
+    # Padding after a closing quote is harmless, but a strict reader would refuse it.
+    pad = " " if delimiter == "\t" else " \t"
+    if delimiter != " ":
+        text = re.sub(rf'"[{pad}]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    flat: list[str] = []
+    widths, lines = [], [1]
+    try:
+        for row in reader:
+            flat += row
+            widths.append(len(row))
+            lines.append(reader.line_num + 1)
+    except csv.Error:
+        message = 'a quote (") opens a cell here and does not close it. Close it, and double any quote within the cell.'
+        raise InputError.at(f"{label}, line {lines[-1]}", message) from None
+    return flat, widths, lines[:-1]
