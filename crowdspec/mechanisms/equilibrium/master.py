@@ -1,0 +1,101 @@
+"""The master problem: prices, none below 0, at which the fluid market clears."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats
+from crowdspec.mechanisms.equilibrium.fluid import Fluid
+from crowdspec.mechanisms.equilibrium.model import TwoSided
+
+_ROUNDING = 1e-14
+_HALVINGS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """Where the search for prices ended."""
+
+    fluid: Fluid
+    iterations: int
+    converged: bool
+
+
+def clear(market: TwoSided, algorithm: str = "newton", expired: Callable[[], bool] = bool) -> Clearing:
+    """Search from prices of 0 until the market clears, `expired` says to stop, or no step helps."""
+    steps, most, precision = _ALGORITHMS[algorithm]
+    scale = max(market.agents, 1000)
+    fluid, iterations = Fluid(market, np.zeros(market.shape)), 0
+    search = steps(fluid)
+    while fluid.imbalance > precision * scale and iterations < most and not expired():
+        if (following := next(search, None)) is None:
+            break
+        fluid, iterations = following, iterations + 1
+    return Clearing(fluid, iterations, fluid.imbalance <= 1e-8 * scale)
+
+
+def price_scale(market: TwoSided) -> float:
+    """A change in price that agents respond to strongly, but not all at once."""
+    sides = market.shippers.sensitivity, market.drivers.sensitivity
+    return 4 / max(max(side.joining, side.within) for side in sides)
+
+
+def newton_direction(curvature: Floats, prices: Floats, excess: Floats, radius: float) -> Floats:
+    """The step on the prices that are free to move, damped so that a flat direction moves by about `radius`."""
+    free = np.flatnonzero((prices > 0) | (excess > 0))
+    slope, system = excess.ravel()[free], curvature[np.ix_(free, free)]
+    direction = np.zeros(prices.size)
+    if slope.any():
+        system[np.diag_indices_from(system)] += np.abs(slope).max() / radius + _ROUNDING * system.diagonal().max()
+        direction[free] = np.linalg.solve(system, slope)
+    return direction.reshape(prices.shape)
+
+
+def _newton(fluid: Fluid) -> Iterator[Fluid]:
+    radius = price_scale(fluid.market)
+    while True:
+        direction = newton_direction(fluid.curvature(), fluid.prices, fluid.excess, radius)
+        for halvings in range(_HALVINGS):
+            trial = fluid.moved_to(fluid.prices + direction / 2**halvings)
+            if _improves(fluid, trial):
+                break
+        else:
+            return
+        radius = radius / 2**halvings if halvings else radius * 2
+        fluid = trial
+        yield fluid
+
+
+def _improves(fluid: Fluid, trial: Fluid) -> bool:
+    promised = float((fluid.excess * (trial.prices - fluid.prices)).sum())
+    noise = _ROUNDING * (fluid.gain + float((fluid.prices * fluid.supply).sum()))
+    if abs(promised) > 100 * noise:
+        return fluid.gain - trial.gain >= 1e-2 * promised > 0
+    # This close, the change in `gain` is lost in its rounding, while the imbalance still shows it.
+    return trial.imbalance < fluid.imbalance
+
+
+def _accelerated_gradient(fluid: Fluid) -> Iterator[Fluid]:
+    """The paper's method (FISTA), with a step found by backtracking and a restart when momentum points uphill."""
+    ahead, momentum, step = fluid, 1.0, price_scale(fluid.market) / fluid.imbalance
+    while True:
+        for _ in range(_HALVINGS):
+            trial = ahead.moved_to(ahead.prices + step * ahead.excess)
+            move = trial.prices - ahead.prices
+            if step * ((ahead.excess - trial.excess) * move).sum() <= (move * move).sum():
+                break
+            step /= 2
+        else:
+            return
+        yield trial
+        advance = trial.prices - fluid.prices
+        if (move * advance).sum() < 0:
+            momentum = 1.0
+        following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+        ahead = trial.moved_to(trial.prices + (momentum - 1) / following * advance)
+        fluid, momentum, step = trial, following, step * 1.1
+
+
+_ALGORITHMS = {"newton": (_newton, 2000, 1e-12), "accelerated_gradient": (_accelerated_gradient, 20_000, 1e-9)}
+"""The steps of each, the most that it takes, and the imbalance that it aims for as a share of the agents."""
