@@ -39,11 +39,11 @@ def split_header(grid: Grid, wanted: Collection[str], problems: Problems) -> tup
 
 def _asides(body: Grid, header: NDArray[Any], first: int) -> list[int]:
     """Comment lines, and the header again where files were joined."""
-    leading = body.cells[:, first]
-    rows = [row for row in np.flatnonzero(leading == header[first]) if (body.cells[row] == header).all()]
     if (header != "").sum() < 2:
         return []
-    rest_empty = np.flatnonzero(body.cells[:, first + 1] == "")
+    leading = body.cells[:, first]
+    rows = [row for row in np.flatnonzero(leading == header[first]).tolist() if (body.cells[row] == header).all()]
+    rest_empty = np.flatnonzero(body.cells[:, first + 1] == "").tolist()
     comments = [row for row in rest_empty if as_text(leading[row]).startswith("# ")]
     return rows + [row for row in comments if (body.cells[row] != "").sum() == 1]
 

@@ -23,6 +23,10 @@ class SourceData:
     depots: Columns | None = None
     matrix: tuple[list[str], Floats] | None = None
     """Place names, and the distances between them with a row for each start."""
+    speed: float | None = None
+    """The distance an hour that the file's times assume, if it states one."""
+    warnings: tuple[str, ...] = ()
+    """What the file holds that the market does not."""
 
 
 class FileFormat(Component):

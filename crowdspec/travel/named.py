@@ -1,0 +1,48 @@
+"""What oracles with named places share: finding the market's places in a file, and noticing cut-off ones."""
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.errors import InputError, did_you_mean
+from crowdspec.base.limits import MATRIX_PLACES
+from crowdspec.travel.base import TravelRequest
+
+_PLACES_TOLD = 5
+
+
+def find_places(request: TravelRequest, names: list[str], label: str) -> Ints:
+    """The index in `names` of each of the market's places. Raises `InputError` if any problem is on record."""
+    if len(request.places) > MATRIX_PLACES:
+        message = f"the market has {len(request.places):,} places, and the limit for this travel is {MATRIX_PLACES:,}."
+        raise InputError.at(request.where, f"{message} Merge nearby places, or use coordinates.")
+    index = {name: at for at, name in enumerate(names)}
+    found = np.array([index.get(name, -1) for name in request.places.values.tolist()], np.int64)
+    missing = np.flatnonzero(found < 0).tolist()
+    for place in missing[:_PLACES_TOLD]:
+        name = request.places.written(place)
+        request.problems.error(
+            request.named_at(place), f"{name!r} is not a place in {label}. {did_you_mean(name, names)}"
+        )
+    if len(missing) > _PLACES_TOLD:
+        request.problems.error(label, f"lacks {len(missing) - _PLACES_TOLD:,} more of the market's places. Add them.")
+    request.problems.raise_if_any()
+    return found
+
+
+def warn_of_gaps(request: TravelRequest, minutes: Floats, label: str) -> None:
+    """Unreachable pairs are allowed, but these two patterns of them are usually slips."""
+    joined = np.isfinite(minutes)
+    np.fill_diagonal(joined, False)
+    alone = np.flatnonzero(~joined.any(axis=0) & ~joined.any(axis=1)).tolist() if len(joined) > 1 else []
+    for place in alone[:_PLACES_TOLD]:
+        more = f" {len(alone):,} places are cut off in all." if len(alone) > _PLACES_TOLD else ""
+        request.problems.warn(
+            request.named_at(place),
+            f"{request.places.written(place)!r} is unreachable: {label} has no way between it and any other place of "
+            f"the market. Add one, or correct the place.{more}",
+        )
+    if joined.any() and not (joined & joined.T).any():
+        message = (
+            "no trip can be made in reverse, since each value holds one way only. If roads run both ways, give both."
+        )
+        request.problems.warn(label, message)
