@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,14 @@ class CrowdspecError(Exception):
 class InputError(CrowdspecError):
     """Bad input. The command exits with 2."""
 
+    warnings: tuple[Problem, ...] = ()
+
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
         self.problems = problems
 
     @classmethod
-    def at(cls, where: str, message: str) -> "InputError":
+    def at(cls, where: str, message: str) -> Self:
         return cls(Problem(where, message))
 
     def __str__(self) -> str:

@@ -22,6 +22,10 @@ class Files:
     def path(self, name: str) -> Path:
         return self.folder / os.path.expanduser(name)
 
+    @property
+    def inputs(self) -> list[Path]:
+        return [self.path(name) for name in self.contents]
+
     def read(self, name: str, *, where: str = "", most: int = TABLE_BYTES) -> bytes:
         """The bytes of the file `name`. `where` is the place that names it, for messages."""
         if name not in self.contents:

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from crowdspec.base.clock import compilation_watcher
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -19,3 +22,18 @@ def kernel(**options: Any) -> Callable[[Kernel], Kernel]:
             return cast(Kernel, numba.njit(**options)(function))
 
     return compiled
+
+
+class _CompilationListener(event.Listener):
+    """Passes Numba's events to the run, if any, on whose behalf this thread works."""
+
+    def on_start(self, _: event.Event) -> None:
+        if watcher := compilation_watcher.get():
+            watcher(True)
+
+    def on_end(self, _: event.Event) -> None:
+        if watcher := compilation_watcher.get():
+            watcher(False)
+
+
+event.register("numba:compile", _CompilationListener())

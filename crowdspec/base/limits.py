@@ -5,7 +5,9 @@ TABLE_BYTES = 512 * 2**20
 NESTING = 16
 AGENTS = 5_000_000
 """Tasks, and drivers, after `count` is applied."""
-BUNDLES = 10_000_000
+BUNDLES = 5_000_000
+TASKS_WITHIN_REACH = 3_000
+"""Tasks that one trip could carry alone, where it may also carry several."""
 PARTIAL_ROUTES = 4_000_000
 """Partial routes held for one trip while its bundles are listed."""
 MATRIX_PLACES = 10_000

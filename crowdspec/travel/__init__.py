@@ -1,0 +1,1 @@
+"""Travel oracles: minutes and distances between places."""

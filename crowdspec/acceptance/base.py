@@ -1,0 +1,82 @@
+"""What an acceptance model is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats
+from crowdspec.base.errors import Problems
+from crowdspec.base.options import Component, NonNegative
+from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
+
+_GRID = 64
+_ZOOMS = 40
+
+
+class ReservationPay(ABC):
+    """For each of some bundles, the distribution of its driver's reservation pay, which is never below 0.
+
+    Arguments have one entry a bundle, on their last axis.
+    """
+
+    @abstractmethod
+    def probability(self, pay: Floats) -> Floats:
+        """The chance that `pay`, which is at least 0, is accepted."""
+
+    @abstractmethod
+    def quantile(self, share: Floats) -> Floats:
+        """The least pay that is accepted with a chance of at least `share`, which is in (0, 1)."""
+
+    def best_pay(self, worth: Floats, at_least: Floats | float = 0.0) -> Floats:
+        """The pay, from `at_least` up, that maximises its chance of acceptance times `worth` less the pay.
+
+        This searches a grid of pays and of quantiles, and refines the best point. A model with a closed form overrides it.
+        """
+        low = np.broadcast_to(at_least, worth.shape).astype(float)
+        high = np.maximum(worth, low)
+        best, best_gain = low, self.probability(low) * (worth - low)
+
+        def consider(pay: Floats) -> None:
+            nonlocal best, best_gain
+            pay = np.clip(pay, low, high)
+            gain = self.probability(pay) * (worth - pay)
+            best, best_gain = np.where(gain > best_gain, pay, best), np.maximum(gain, best_gain)
+
+        for share in (np.arange(_GRID) + 0.5) / _GRID:
+            consider(low + share * (high - low))
+            consider(self.quantile(np.full(worth.shape, share)))
+        step = (high - low) / _GRID
+        for _ in range(_ZOOMS):
+            step, middle = step / 2, best
+            consider(middle - step)
+            consider(middle + step)
+        return best
+
+
+class Acceptance(Component):
+    """The options of `[acceptance]`, and the distribution that follows from them."""
+
+    certain: ClassVar[bool] = False
+    """Whether the platform knows every reservation pay, so that nothing is drawn."""
+    follows_cost: ClassVar[bool] = True
+    """Whether reservation pay comes from the two cost rates, so that leaving both at 0 is likely a slip."""
+
+    value_of_time: NonNegative = 0.0
+    """The cost of an hour of detour, for drivers with none of their own."""
+    cost_per_distance: NonNegative = 0.0
+    """The cost of a unit of detour distance, for drivers with none of their own."""
+
+    @abstractmethod
+    def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay: ...
+
+    def route_weights(self, market: Market) -> tuple[Floats, Floats]:
+        """Each driver's dislike of a minute and of a unit of distance of detour, of either sign.
+
+        A bundle is served by the route with the least weighted sum, so reservation pay must not fall as that rises.
+        """
+        return market.drivers.value_of_time / 60, market.drivers.cost_per_distance
+
+    def check(self, market: Market, problems: Problems) -> None:
+        """Record what is wrong with using this model on this market."""

@@ -1,0 +1,1 @@
+"""Feasible bundles and their routes."""

@@ -1,0 +1,125 @@
+"""Every feasible bundle of every driver, each by its best route."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdspec.base.arrays import Bools, positions_within
+from crowdspec.base.limits import BUNDLES
+from crowdspec.bundles.routing import TooManyBundlesError
+from crowdspec.bundles.singles import Singles
+from crowdspec.bundles.trip_router import TripRouter
+from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
+from crowdspec.run import Run
+
+Keep = Callable[[Bundles], Bools]
+
+# Of the time left: the search stops at the first share, and drivers not yet seen get their single tasks until the second.
+_SEARCH_SHARE = 0.6
+_SINGLES_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    bundles: Bundles
+    """By driver, then by size, then by tasks. Each bundle's tasks are in the order of their rows."""
+    reachable: Bools
+    """For each task, whether it is in a feasible bundle, kept or not."""
+    complete: bool
+    """False if time ran out. What is listed is then feasible, but there may be more bundles, and better routes."""
+
+
+def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: int = BUNDLES) -> Listing:
+    """List bundles on all cores, or raise `TooManyBundlesError` past `most`.
+
+    `keep` sees one driver's bundles at a time, in any thread, and says which to hold in memory.
+    """
+    weights = market.acceptance.route_weights(market)
+    inputs = (
+        market.tasks,
+        market.drivers,
+        market.trips,
+        market.depots,
+        market.travel,
+        market.routing,
+        market.acceptance,
+    )
+    known: Listing | None = run.recall("bundles", inputs) if keep is None else None
+    if known is not None and len(known.bundles) <= most:
+        return known
+
+    search, fallback = run.portion(_SEARCH_SHARE), run.portion(_SINGLES_SHARE)
+    searched = (market.trips.max_tasks > 1) | (not market.routing.allows_shortcuts)
+    router = None
+    if searched.any() and len(market.tasks):
+        from crowdspec.bundles.closure import shortest_travel
+
+        if shortest := shortest_travel(market, search):
+            router = TripRouter(market, shortest, weights)
+    singles = Singles(market)
+    first_trip = np.searchsorted(market.trips.driver, np.arange(len(market.drivers) + 1))
+    reachable = np.zeros(len(market.tasks), bool)
+
+    def of_trip(trip: int) -> tuple[Bundles, bool]:
+        if router and searched[trip] and not search.expired:
+            if (found := router.bundles(trip, search)) is None:
+                driver = market.drivers.ids[market.trips.driver[trip]]
+                raise _refusal(market, f"driver {driver!r} alone has more routes than can be searched")
+            return found if found[1] else (Bundles.concatenate([found[0], singles.on(trip)]), False)
+        return (Bundles.empty(), False) if fallback.expired else (singles.on(trip), not searched[trip])
+
+    def of_driver(driver: int) -> tuple[Bundles, bool]:
+        found = [of_trip(trip) for trip in range(first_trip[driver], first_trip[driver + 1])]
+        bundles = Bundles.concatenate([Bundles.empty(), *(part for part, _ in found)])
+        bundles = _best_of_each(bundles, weights[0][driver], weights[1][driver])
+        reachable[bundles.tasks.values] = True
+        return bundles.take(keep(bundles)) if keep and len(bundles) else bundles, all(done for _, done in found)
+
+    parts, count, complete = [Bundles.empty()], 0, True
+    drivers = range(len(market.drivers) if len(market.tasks) else 0)
+    for seen, (bundles, done) in enumerate(search.map(of_driver, drivers), 1):
+        parts.append(bundles)
+        count, complete = count + len(bundles), complete and done
+        run.progress(f"Listing bundles: {seen:,} of {len(drivers):,} drivers, {count:,} so far")
+        if count > most:
+            raise _refusal(
+                market, f"the first {seen:,} of {len(drivers):,} drivers have over {most:,} bundles, the limit"
+            )
+        if fallback.remaining == 0 and seen < len(drivers):
+            complete = False
+            break
+    listing = Listing(Bundles.concatenate(parts), reachable, complete)
+    if keep is None and complete:
+        run.remember("bundles", inputs, listing)
+    return listing
+
+
+def _best_of_each(bundles: Bundles, time_weight: float, distance_weight: float) -> Bundles:
+    """One driver's bundles in their fixed order, each set of tasks once, by its best trip and depot."""
+    if not len(bundles):
+        return bundles
+    sizes = bundles.tasks.sizes
+    padded = np.full((sizes.max(), len(bundles)), -1, np.int32)
+    padded[positions_within(sizes), bundles.tasks.owners] = bundles.tasks.values
+    dislike = time_weight * bundles.detour_time + distance_weight * bundles.detour_distance
+    order = np.lexsort([*padded[::-1], sizes])
+    is_first = np.append(True, (padded[:, order[1:]] != padded[:, order[:-1]]).any(axis=0))
+    if not is_first.all():
+        order = np.lexsort([bundles.detour_distance, bundles.detour_time, dislike, *padded[::-1], sizes])
+    return bundles.take(order[is_first])
+
+
+def _refusal(market: Market, fault: str) -> TooManyBundlesError:
+    rules, largest = market.rules, market.trips.max_tasks.max()
+    remedies = []
+    if largest > 1:
+        remedies.append("set bundles.max_tasks" if np.isinf(largest) else f"lower bundles.max_tasks from {largest:.0f}")
+    detour = rules.max_detour_time
+    remedies.append(
+        "set bundles.max_detour_time" if detour is None else f"lower bundles.max_detour_time from {detour:g}"
+    )
+    return TooManyBundlesError.at(
+        market.where("bundles"), f"too many bundles: {fault}. Tighten a rule: {', or '.join(remedies)}."
+    )

@@ -1,0 +1,35 @@
+"""The built-in route oracles."""
+
+from typing import ClassVar, Literal
+
+from crowdspec.bundles.routing import RouteOracle, Routes, RoutingProblem
+from crowdspec.hookspecs import hookimpl
+from crowdspec.run import Run
+
+
+class Search(RouteOracle):
+    """An exact, compiled search over partial routes."""
+
+    kind: Literal["search"] = "search"
+    allows_shortcuts: ClassVar[bool] = True
+
+    def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:
+        from crowdspec.bundles.search import search_routes
+
+        return search_routes(problem, run.stop)
+
+
+class Milp(RouteOracle):
+    """One integer program a bundle: model A1 of Li and Zhang. Exact, and only for very small markets."""
+
+    kind: Literal["milp"] = "milp"
+
+    def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:
+        from crowdspec.bundles.milp import milp_routes
+
+        return milp_routes(problem, run)
+
+
+@hookimpl
+def crowdspec_route_oracles() -> list[type[RouteOracle]]:
+    return [Search, Milp]

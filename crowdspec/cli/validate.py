@@ -1,0 +1,48 @@
+"""crowdspec validate"""
+
+import argparse
+import json
+
+from crowdspec.base.errors import InputError, Problems
+from crowdspec.base.terminal import printable
+from crowdspec.cli.arguments import add_spec_arguments, settings_of
+from crowdspec.cli.output import showing_progress, tell
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_spec_arguments(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from crowdspec.solving import prepare
+    from crowdspec.spec.spec import Draft
+
+    problems, checked = Problems(), []
+    with showing_progress() as progress:
+        draft = Draft.read(arguments.spec)
+        scenarios = [arguments.scenario]
+        if arguments.scenario is None and draft.scenarios and not arguments.set:
+            scenarios = [*([None] if "mechanism" in draft.data else []), *draft.scenarios]
+        for scenario in scenarios:
+            try:
+                job = prepare(draft.resolve(scenario, settings_of(arguments)), progress)
+            except InputError as error:
+                problems.absorb(error)
+                problems.warnings += error.warnings
+                continue
+            problems.warnings += job.run.warnings
+            sizes = {"tasks": len(job.market.tasks), "drivers": len(job.market.drivers)}
+            checked.append({"scenario": scenario, "mechanism": job.spec.mechanism.kind, **sizes})
+    warnings = list(dict.fromkeys(map(str, problems.warnings)))
+    for warning in warnings:
+        tell("warning", warning)
+    if arguments.json:
+        errors = [{"where": problem.where, "message": problem.message} for problem in problems.errors]
+        print(json.dumps({"valid": not errors, "checked": checked, "errors": errors, "warnings": warnings}))
+    problems.raise_if_any()
+    for entry in [] if arguments.json else checked:
+        name = draft.label + ("" if entry["scenario"] is None else f", scenario {entry['scenario']}")
+        print(
+            printable(f"{name}: valid ({entry['mechanism']}; tasks: {entry['tasks']:,}; drivers: {entry['drivers']:,})")
+        )
+    return 0

@@ -1,0 +1,1 @@
+"""Which mechanism should we use? Simulate, compare, sweep, fit and generate."""

@@ -1,0 +1,1 @@
+"""The market as frozen columns, and the way from a spec to it."""

@@ -1,0 +1,107 @@
+"""Everything that a mechanism knows."""
+
+from __future__ import annotations
+
+import dataclasses
+import zlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats
+from crowdspec.base.files import Files
+from crowdspec.market.agents import Depots, Drivers, Tasks, Trips
+from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.spec.sections import BundleRules, Constraint
+from crowdspec.travel.base import Places, Travel
+
+if TYPE_CHECKING:
+    from crowdspec.acceptance.base import Acceptance, ReservationPay
+    from crowdspec.bundles.routing import RouteOracle
+
+OPTIONAL_INPUTS = frozenset(
+    {
+        "agents.bids",
+        "agents.windows",
+        "drivers.window",
+        "tasks.cancel_probability",
+        "tasks.pickup_deadline",
+        "tasks.window_cost",
+    }
+)
+"""Inputs that a mechanism is taken to ignore unless it says that it reads them."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a mechanism asks of a spec. Inputs are named as in `Market.given`."""
+
+    reads: frozenset[str] = frozenset()
+    """Those of `OPTIONAL_INPUTS` that it uses."""
+    ignores: frozenset[str] = frozenset()
+    """Other inputs that have no effect under it. The user who gives one is warned."""
+    fees: bool = True
+    """Whether every task must have an `outsource_cost`."""
+    drivers: bool = True
+    """Whether there must be a table of drivers."""
+    constraints: bool = False
+    """Whether it honours `[[constraints]]`. If not, they are refused."""
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    tasks: Tasks
+    drivers: Drivers
+    trips: Trips
+    depots: Depots
+    bids: Bids | None
+    """The spec's own bids, where the mechanism reads them."""
+    places: Places
+    travel: Travel
+    rules: BundleRules
+    """The spec's `[bundles]`. `trips` holds the rules in force for each driver."""
+    routing: RouteOracle
+    acceptance: Acceptance
+    constraints: tuple[Constraint, ...]
+    windows: tuple[str, ...]
+    seed: int
+    given: dict[str, str]
+    """The place of each input that the spec gives, by names like `agents.trips`, `tasks.ready`, `bundles.capacity`."""
+    files: Files
+    label: str
+    """The spec's file name."""
+    day: int = 0
+    """Which simulated day this is. Each has draws of its own."""
+
+    def replace(self, **changes: Any) -> Market:
+        return dataclasses.replace(self, **changes)
+
+    def where(self, key: str) -> str:
+        """The place of an input or a spec key, for messages."""
+        return self.given.get(key, f"{self.label}: {key}")
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A generator that depends on the seed, the day and `purpose` alone."""
+        return np.random.default_rng([self.seed, self.day, zlib.crc32(purpose.encode())])
+
+    def quantiles(self) -> Floats:
+        """Today's draw for each driver, in (0, 1), which fixes its reservation pay for every bundle."""
+        return np.maximum(self.random("reservation pay").random(len(self.drivers)), 2.0**-53)
+
+    def cost(self, bundles: Bundles) -> Floats:
+        """What each bundle's detour costs its driver."""
+        time_cost = self.drivers.value_of_time[bundles.driver] * bundles.detour_time / 60
+        return np.maximum(0.0, time_cost + self.drivers.cost_per_distance[bundles.driver] * bundles.detour_distance)
+
+    def fees(self, bundles: Bundles) -> Floats:
+        """What the courier would charge for each bundle's tasks."""
+        return bundles.tasks.total(self.tasks.outsource_cost)
+
+    def reservation_pay(self, bundles: Bundles) -> ReservationPay:
+        """The distribution of the least pay for which each bundle's driver would carry it."""
+        return self.acceptance.reservation_pay(self, bundles)
+
+    def drawn_reservation_pay(self, bundles: Bundles) -> Floats:
+        """The least pay for which each bundle's driver would carry it today."""
+        return self.reservation_pay(bundles).quantile(self.quantiles()[bundles.driver])

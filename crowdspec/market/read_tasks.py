@@ -1,0 +1,112 @@
+"""The table of tasks, checked and typed."""
+
+import numpy as np
+
+from crowdspec.base.arrays import Bools, Floats
+from crowdspec.base.errors import did_you_mean
+from crowdspec.market.agents import Depots, Tasks
+from crowdspec.market.identity import read_ids
+from crowdspec.market.locations import Locations
+from crowdspec.market.sources import AgentTables
+from crowdspec.spec.sections import Outsourcing
+from crowdspec.tables.table import Table
+from crowdspec.travel.base import Travel
+
+
+def read_depots(tables: AgentTables, locations: Locations) -> Depots:
+    table = tables.get("depots")
+    return Depots(read_ids(table), locations.read(table, "location", required=True).places)
+
+
+def read_tasks(tables: AgentTables, locations: Locations, depots: Depots, *, routed: bool) -> Tasks:
+    """Tasks as written. Their places are filled in when `locations` is numbered, and their fees by `with_fees`."""
+    table = tables.get("tasks")
+    ids = read_ids(table)
+    pickup = locations.read(table, "pickup", required=routed and not len(depots))
+    ready, earliest = (table.minutes(column, default=-np.inf) for column in ("ready", "earliest"))
+    latest = table.minutes("latest", default=np.inf)
+    _check_order(table, "earliest", earliest, latest)
+    _check_order(table, "ready", ready, latest)
+    windows = [table.numbers(column, default=0.0) for column in tables.columns_of("window_cost")]
+    return Tasks(
+        ids=ids,
+        pickup=pickup.places,
+        dropoff=locations.read(table, "dropoff", required=routed).places,
+        load=table.numbers("load", default=1.0, minimum=0),
+        outsource_cost=table.numbers("outsource_cost", minimum=0),
+        fare=table.numbers("fare", minimum=0),
+        ready=ready,
+        earliest=earliest,
+        latest=latest,
+        service_time=table.minutes("service_time", default=0.0, minimum=0),
+        held_at=_held_at(table, depots, pickup.present),
+        direct_distance=np.full(len(table), np.nan),
+        pickup_deadline=table.minutes("pickup_deadline", default=np.inf),
+        cancel_probability=table.numbers("cancel_probability", default=0.0, minimum=0, maximum=1),
+        window_cost=np.column_stack(windows) if windows else np.empty((len(table), 0)),
+        attributes=tables.attributes("tasks"),
+    )
+
+
+def with_fees(
+    tasks: Tasks, table: Table, depots: Depots, travel: Travel, outsourcing: Outsourcing | None, *, needed: bool
+) -> Tasks:
+    """Tasks with their direct distances, and the fees and fares that were left out."""
+    direct = _direct_distance(tasks, depots, travel)
+    fee = tasks.outsource_cost
+    if outsourcing is not None:
+        by_distance = outsourcing.per_distance * direct if outsourcing.per_distance else 0.0
+        fee = np.where(np.isnan(fee), outsourcing.base + by_distance, fee)
+        remedy = "its direct trip is missing or unreachable, so [outsourcing] cannot price it. Give its outsource_cost."
+    else:
+        fee = np.where(np.isnan(fee), tasks.fare, fee)
+        remedy = "the courier's fee is unknown. Give an outsource_cost or a fare, or add an [outsourcing] section."
+    if needed:
+        table.error(
+            np.flatnonzero(~np.isfinite(fee)), "outsource_cost", lambda row: f"task {tasks.ids[row]!r}: {remedy}"
+        )
+    fee = np.where(np.isfinite(fee), fee, np.nan)
+    return tasks.replace(
+        direct_distance=direct, outsource_cost=fee, fare=np.where(np.isnan(tasks.fare), fee, tasks.fare)
+    )
+
+
+def _direct_distance(tasks: Tasks, depots: Depots, travel: Travel) -> Floats:
+    direct = np.full(len(tasks), np.nan)
+    own = (tasks.pickup >= 0) & (tasks.dropoff >= 0)
+    direct[own] = travel.between(tasks.pickup[own], tasks.dropoff[own])[1]
+    for depot in range(len(depots)):
+        held = tasks.held_at[:, depot] & (tasks.dropoff >= 0)
+        direct[held] = np.fmin(direct[held], travel.between(depots.place[[depot]], tasks.dropoff[held])[1])
+    return direct
+
+
+def _check_order(table: Table, column: str, first: Floats, latest: Floats) -> None:
+    table.error(
+        np.flatnonzero(latest < first),
+        "latest",
+        lambda row: (
+            f"{latest[row]:g} is before the task's {column} time, {first[row]:g}. "
+            "Correct one of them; a time after midnight is 1440 minutes or more."
+        ),
+    )
+
+
+def _held_at(table: Table, depots: Depots, has_pickup: Bools) -> Bools:
+    held = np.repeat(~has_pickup[:, None], len(depots), axis=1)
+    if not table.has("depots"):
+        return held
+    index = {name: depot for depot, name in enumerate(depots.ids.names())}
+    faults = {}
+    for row, names in enumerate(table.lists("depots")):
+        if unknown := [name for name in names if name not in index]:
+            faults[row] = (
+                f"there is no depot {unknown[0]!r}. {did_you_mean(unknown[0], index) if len(faults) < 20 else ''}"
+            )
+        elif names and has_pickup[row]:
+            faults[row] = f"the task has both a pickup and the depot {names[0]!r}. Remove one of them."
+        elif names:
+            held[row] = False
+            held[row, [index[name] for name in names]] = True
+    table.error(np.array(list(faults), np.int64), "depots", faults.__getitem__)
+    return held

@@ -1,0 +1,127 @@
+"""What every sealed-bid auction shares, a plugin's included."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.errors import Problems
+from crowdspec.base.options import Count
+from crowdspec.bundles.bidding import Bidding, collect_bids
+from crowdspec.market.market import Market, Needs
+from crowdspec.market.sources import RULES
+from crowdspec.mechanisms.base import Mechanism
+from crowdspec.mechanisms.exporting import exported_packing
+from crowdspec.mechanisms.reasons import reasons_for, worthwhile_tasks
+from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
+from crowdspec.packing.constraints import constraint_name
+from crowdspec.packing.problem import Packing
+from crowdspec.run import Run
+
+if TYPE_CHECKING:
+    import linopy
+
+STOPPED_EARLY = "the run stopped at its time limit, so its payments carry no guarantee"
+_UNUSED_WITH_BIDS = (
+    *(f"{table}.{rule}" for table in ("bundles", "drivers") for rule in RULES if rule != "max_tasks"),
+    *(f"tasks.{name}" for name in ("load", "ready", "earliest", "latest", "service_time")),
+    *(f"drivers.{name}" for name in ("origin", "destination", "start", "value_of_time", "cost_per_distance")),
+    *("acceptance", "routing", "agents.trips"),
+)
+
+
+class Auction(Mechanism):
+    """Drivers bid for bundles: from `agents.bids`, or else their reservation pay on every feasible one."""
+
+    sees_draws: ClassVar[bool] = True
+
+    max_bids: Count | None = None
+    """How many bids a driver may make. It keeps those with the greatest saving."""
+
+    def needs(self) -> Needs:
+        return Needs(reads=frozenset({"agents.bids"}), constraints=True)
+
+    def check(self, market: Market, problems: Problems) -> None:
+        for index, constraint in enumerate(market.constraints):
+            if constraint.measure == "pay":
+                problems.error(
+                    market.where(constraint_name(index)),
+                    f"{self.kind} sets pay after it has chosen the winners, and holding it to a limit ({constraint}) "
+                    "would void its guarantees. Limit tasks or drivers instead, or use a mechanism that posts its pay.",
+                )
+        if market.bids is not None:
+            for name in [name for name in _UNUSED_WITH_BIDS if name in market.given]:
+                problems.warn(
+                    market.where(name), "is ignored, since the table of bids says who can carry what, and for how much."
+                )
+
+    def bidding(self, market: Market, run: Run) -> Bidding:
+        return collect_bids(market, run, self.max_bids)
+
+    def model(self, market: Market, run: Run) -> linopy.Model:
+        bidding = self.bidding(market, run)
+        return exported_packing(Packing(market, bidding.bids.bundles, bidding.saving), run, complete=bidding.complete)
+
+    def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
+        """A winner carries its bundle, and its bid was its reservation pay."""
+        return Realised(allocation.bundles, allocation.pay, np.asarray(allocation.columns["bid"], float))
+
+    def award(
+        self,
+        market: Market,
+        bidding: Bidding,
+        winners: Ints,
+        pay: Floats,
+        *,
+        most_saving: float | None = None,
+        proved: bool = False,
+        stopped_early: bool = False,
+    ) -> Allocation:
+        """The result for the winning rows of `bidding.bids`. `most_saving` bounds the total saving of any winners."""
+        won = bidding.bids.take(winners)
+        outsourced = np.ones(len(market.tasks), bool)
+        outsourced[won.bundles.tasks.values] = False
+        total_cost = math.fsum([*won.amount, *market.tasks.outsource_cost[outsourced]])
+        stopped_early = stopped_early or not bidding.complete
+        if not bidding.complete:
+            most_saving = _most_that_could_be_saved(market)
+        bound = None
+        if proved and bidding.complete:
+            bound = total_cost
+        elif most_saving is not None and math.isfinite(most_saving):
+            bound = min(total_cost, max(0.0, math.fsum(market.tasks.outsource_cost) - most_saving))
+        worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
+        reasons = reasons_for(market, bidding.reachable, worthwhile, complete=bidding.complete)
+        if self.max_bids is not None and bidding.complete:
+            bid_for = np.bincount(bidding.bids.bundles.tasks.values, minlength=len(market.tasks)) > 0
+            reasons[bidding.reachable & ~bid_for] = "it lost to a better use of the driver's max_bids"
+        return Allocation(
+            bundles=won.bundles,
+            pay=pay,
+            objective=Objective("total_cost", total_cost, bound),
+            status="optimal" if proved and not stopped_early else "feasible",
+            cost=None if market.bids is None else won.amount,
+            columns={"bid": won.amount},
+            reasons=reasons,
+            details={"bids": len(bidding.bids)},
+            no_guarantee=STOPPED_EARLY if stopped_early else None,
+        )
+
+
+def budget_claim(market: Market, reason: str) -> Claim:
+    """Budget balance, for a mechanism that pays no driver more than the courier would charge for the same tasks."""
+    short = np.flatnonzero(market.tasks.fare < market.tasks.outsource_cost)
+    if len(short):
+        return Claim(
+            "budget_balanced", False, f"the fare of task {market.tasks.ids[short[0]]} is below its outsource_cost"
+        )
+    return Claim("budget_balanced", True, reason)
+
+
+def _most_that_could_be_saved(market: Market) -> float:
+    """With bundles unlisted, only the number of tasks that the drivers can hold limits the saving."""
+    room = min(float(market.trips.max_tasks.sum()), len(market.tasks))
+    return float(np.sort(market.tasks.outsource_cost)[::-1][: int(room)].sum())

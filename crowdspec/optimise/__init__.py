@@ -1,0 +1,1 @@
+"""Models in linopy, and their solution by HiGHS or another solver."""

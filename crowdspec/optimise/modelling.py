@@ -1,0 +1,44 @@
+"""Building blocks of linopy models."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+
+import linopy
+import xarray as xr
+
+from crowdspec.base.arrays import Floats, Ints
+
+# linopy's options belong to the process, so threads take turns with them.
+_OPTIONS_LOCK = threading.RLock()
+
+
+@contextlib.contextmanager
+def strict_semantics() -> Iterator[None]:
+    """Within this, a NaN or misaligned coefficient is an error and not a 0. Users' own models keep their setting."""
+    with _OPTIONS_LOCK, linopy.options:
+        linopy.options(semantics="v1")
+        yield
+
+
+@contextlib.contextmanager
+def new_model() -> Iterator[linopy.Model]:
+    with strict_semantics():
+        yield linopy.Model(sparse=True)
+
+
+def grouped_sum(
+    variable: linopy.Variable, columns: Ints, groups: Ints, dimension: str, weights: Floats | None = None
+) -> linopy.LinearExpression:
+    """One sum for each distinct group, with a term `weights[k] * variable[columns[k]]` in group `groups[k]`.
+
+    `variable` has one dimension. Groups with no term are absent, so read duals by label.
+    """
+    labels = xr.DataArray(variable.labels.values[columns, None], dims=["entry", "_term"])
+    coefficients = xr.ones_like(labels, float) if weights is None else labels.copy(data=weights[:, None])
+    terms = linopy.LinearExpression(xr.Dataset({"coeffs": coefficients, "vars": labels}), variable.model)
+    return terms.groupby(xr.DataArray(groups, dims="entry", name=dimension)).sum()
+
+
+def weighted_sum(variable: linopy.Variable, weights: Floats) -> linopy.LinearExpression:
+    return (variable * xr.DataArray(weights, coords=variable.coords, dims=variable.dims)).sum()

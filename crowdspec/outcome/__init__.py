@@ -1,0 +1,1 @@
+"""What a mechanism decided, and the result that users see."""

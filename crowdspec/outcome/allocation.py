@@ -1,0 +1,80 @@
+"""What a mechanism hands back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crowdspec.base.arrays import Floats, Texts
+from crowdspec.market.bundles import Bundles
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    value: float
+    bound: float | None = None
+    """No solution is better than this; None where nothing is known."""
+
+    @property
+    def gap(self) -> float | None:
+        """The distance to the bound, as a share of the larger of the two."""
+        if self.bound is None or not math.isfinite(self.bound):
+            return None
+        return abs(self.bound - self.value) / max(abs(self.value), abs(self.bound), 1e-12)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Whether a mechanism guarantees a property on a market, and why."""
+
+    name: str
+    claimed: bool
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Tasks in none of `bundles` go to the courier."""
+
+    bundles: Bundles
+    """The chosen ones. A driver of -1 is anonymous."""
+    pay: Floats
+    """What each is offered."""
+    objective: Objective
+    status: Literal["optimal", "feasible"] = "feasible"
+    """`optimal` only when proved."""
+    accept_probability: Floats | None = None
+    """By default, 1."""
+    cost: Floats | None = None
+    """What each bundle costs its driver; by default, the cost of its detour."""
+    columns: dict[str, NDArray[Any] | list[Any]] = field(default_factory=dict)
+    """More to show for each bundle. One with the name of a standard column takes its place."""
+    reasons: Texts | None = None
+    """For each task of the market, why it is unassigned. Entries of assigned tasks are not read."""
+    outsource_cost: Floats | None = None
+    """For each task, where the courier's fee is not the market's."""
+    summary: dict[str, float] = field(default_factory=dict)
+    """Figures that differ from what follows from the above. Those derived from them follow suit."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Anything else, as JSON can hold it."""
+    no_guarantee: str | None = None
+    """Why none of the mechanism's claims holds for this run, such as an early stop."""
+
+    @property
+    def accepted(self) -> Floats:
+        return np.ones(len(self.pay)) if self.accept_probability is None else self.accept_probability
+
+
+@dataclass(frozen=True, eq=False)
+class Realised:
+    """What was carried on one simulated day. Every other task goes to the courier."""
+
+    bundles: Bundles
+    pay: Floats
+    reservation_pay: Floats
+    """The least for which each was worth carrying to its driver that day."""
+    summary: dict[str, float] = field(default_factory=dict)
+    """As `Allocation.summary`, for that day."""

@@ -1,0 +1,179 @@
+"""The result of a solve, in the one shape that every mechanism shares."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crowdspec.base.errors import InputError, Problem
+from crowdspec.base.files import Files
+from crowdspec.base.writing import write_files
+from crowdspec.market.market import Market
+from crowdspec.outcome.allocation import Allocation, Claim, Objective
+from crowdspec.outcome.rows import Row, as_json, assignment_rows, unassigned_rows
+from crowdspec.outcome.summary import summarise
+from crowdspec.outcome.tables import csv_tables, dataset, frames
+from crowdspec.outcome.text import print_outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+RESULT_VERSION = 1
+
+
+class Outcome:
+    """Who carries what for how much. `print` shows the summary that the command does."""
+
+    def __init__(
+        self, head: dict[str, Any], rows: Callable[[], dict[str, list[Row]]], inputs: Iterable[Path] = ()
+    ) -> None:
+        # Rows are made on demand, since a million of them take far longer than the solve.
+        self._head, self._make_rows, self._inputs = head, rows, list(inputs)
+
+    @property
+    def name(self) -> str | None:
+        return self._head.get("name")
+
+    @property
+    def mechanism(self) -> str:
+        return str(self._head["mechanism"])
+
+    @property
+    def status(self) -> str:
+        """`optimal` only when proved, else `feasible`."""
+        return str(self._head["status"])
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(*(self._head["objective"][key] for key in ("name", "value", "bound")))
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """Expected values, where acceptance is uncertain."""
+        return dict(self._head["summary"])
+
+    @property
+    def guarantees(self) -> list[str]:
+        """The properties that the mechanism guarantees for this result."""
+        return [claim["name"] for claim in self._head.get("guarantees", []) if claim["claimed"]]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return dict(self._head.get("details", {}))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._head.get("warnings", []))
+
+    @property
+    def assignments(self) -> pd.DataFrame:
+        """A row for each bundle."""
+        return frames(self._rows)["assignments"]
+
+    @property
+    def unassigned(self) -> pd.DataFrame:
+        """A row for each task left to the courier, with the reason."""
+        return frames(self._rows)["unassigned"]
+
+    @property
+    def stops(self) -> pd.DataFrame:
+        """A row for each stop of each route."""
+        return frames(self._rows)["stops"]
+
+    def to_xarray(self) -> xr.Dataset:
+        """Figures over the dimensions `assignment` and `task`, with the summary as scalars."""
+        return dataset(self.to_dict())
+
+    def to_dict(self, *, brief: bool = False) -> dict[str, Any]:
+        """The JSON document. `brief` leaves out `assignments` and `unassigned`."""
+        return dict(self._head) if brief else self._head | self._rows
+
+    def to_json(self, *, brief: bool = False) -> str:
+        return json.dumps(self.to_dict(brief=brief), allow_nan=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json and the CSV tables into a folder."""
+        texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict())}
+        write_files({Path(folder, name): text for name, text in texts.items()}, self._inputs)
+
+    @cached_property
+    def _rows(self) -> dict[str, list[Row]]:
+        return self._make_rows()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_document, (self.to_dict(),)
+
+    def __str__(self) -> str:
+        from rich.console import Console
+
+        console = Console(width=120, color_system=None)
+        with console.capture() as captured:
+            print_outcome(self.to_dict(), console)
+        return captured.get()
+
+    def __repr__(self) -> str:
+        return f"Outcome({self.mechanism}, {self.status}, {self.objective.name}={self.objective.value:g})"
+
+
+def outcome_of(
+    market: Market,
+    allocation: Allocation,
+    *,
+    mechanism: str,
+    name: str | None,
+    claims: list[Claim],
+    warnings: list[Problem],
+) -> Outcome:
+    objective = allocation.objective
+    if allocation.no_guarantee:
+        claims = [Claim(claim.name, False, allocation.no_guarantee) if claim.claimed else claim for claim in claims]
+    summary = summarise(
+        market, allocation.bundles, allocation.pay, allocation.accepted, allocation.outsource_cost, allocation.summary
+    )
+    head = {
+        "version": RESULT_VERSION,
+        "name": name,
+        "mechanism": mechanism,
+        "status": allocation.status,
+        "objective": dataclasses.asdict(objective) | {"gap": objective.gap},
+        "summary": summary,
+        "guarantees": [{"name": claim.name, "claimed": claim.claimed, "reason": claim.reason} for claim in claims],
+        "details": allocation.details,
+        "warnings": [str(warning) for warning in warnings],
+    }
+
+    def rows() -> dict[str, list[Row]]:
+        return {"assignments": assignment_rows(market, allocation), "unassigned": unassigned_rows(market, allocation)}
+
+    return Outcome(as_json(head), rows, market.files.inputs)
+
+
+def read_result(path: str | os.PathLike[str]) -> Outcome:
+    """Open a saved result.json, or the folder that holds it."""
+    file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+    try:
+        document = json.loads(Files(file.parent).read(file.name, most=2**33))
+        version = document["version"]
+        outcome = _from_document(document)
+        repr(outcome)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError.at(
+            str(file), "is not a crowdspec result. Name a file written by `solve --json` or `--out`."
+        ) from None
+    if version != RESULT_VERSION:
+        raise InputError.at(
+            str(file), f"has result version {version}, which this crowdspec cannot read. Upgrade crowdspec."
+        )
+    return outcome
+
+
+def _from_document(document: dict[str, Any]) -> Outcome:
+    head = dict(document)
+    rows = {name: head.pop(name, []) for name in ("assignments", "unassigned")}
+    return Outcome(head, lambda: rows)

@@ -1,0 +1,108 @@
+"""A result document for the terminal."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from crowdspec.base.errors import listed
+from crowdspec.base.terminal import figure, literal, new_table
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_MOST_ROWS = 40
+_SHORT_HEADINGS = {"accept_probability": "accepts", "detour_time": "detour\nmin", "detour_distance": "detour\ndist."}
+_STOP_MARKS = {"pickup": "+", "dropoff": "-", "depot": "@"}
+
+
+def print_outcome(document: dict[str, Any], console: Console) -> None:
+    objective = document["objective"]
+    title = " · ".join(filter(None, [document.get("name"), document["mechanism"], document["status"]]))
+    console.print(literal(title, "bold"))
+    gap = f" (bound {figure(objective['bound'])}, gap {objective['gap']:.2%})" if objective["gap"] else ""
+    console.print(literal(f"{_words(objective['name']).capitalize()}: {figure(objective['value'])}{gap}"))
+    _print_summary(document["summary"], console)
+    _print_guarantees(document.get("guarantees", []), console)
+    if document.get("assignments"):
+        _print_assignments(document["assignments"], console)
+    if document.get("unassigned"):
+        _print_unassigned(document["unassigned"], console)
+
+
+def _print_summary(summary: dict[str, float | None], console: Console) -> None:
+    savings, cost = summary["savings"], summary["platform_cost"]
+    if savings is not None and cost is not None and savings + cost > 0:
+        share = savings / (savings + cost)
+        console.print(
+            f"Savings against outsourcing everything: {figure(savings)} of {figure(savings + cost)} ({share:.1%})"
+        )
+    table = new_table(["", ""], right=[1])
+    for name, value in summary.items():
+        is_count = name in ("tasks_by_crowd", "drivers_used") and value is not None and value == int(value)
+        table.add_row(literal(_words(name)), figure(int(value or 0) if is_count else value))
+    console.print()
+    console.print(table)
+
+
+def _print_guarantees(claims: list[dict[str, Any]], console: Console) -> None:
+    console.print()
+    console.print(
+        literal(f"Guaranteed here: {', '.join(_words(c['name']) for c in claims if c['claimed']) or 'nothing'}")
+    )
+    by_reason = defaultdict(list)
+    for claim in claims:
+        if not claim["claimed"]:
+            by_reason[claim["reason"]].append(_words(claim["name"]))
+    for reason, names in by_reason.items():
+        console.print(literal(f"Not guaranteed: {', '.join(names)}" + (f" ({reason})" if reason else ""), "dim"))
+
+
+def _print_assignments(rows: list[dict[str, Any]], console: Console) -> None:
+    shown = rows[:_MOST_ROWS]
+    columns = [column for column in rows[0] if _is_informative(column, shown)]
+    numeric = [index for index, column in enumerate(columns) if isinstance(rows[0][column], int | float)]
+    table = new_table([_SHORT_HEADINGS.get(column, column.replace("_", "\n")) for column in columns], right=numeric)
+    for row in shown:
+        table.add_row(*(literal(_cell(column, row[column])) for column in columns))
+    console.print()
+    console.print(table)
+    if "route" in columns:
+        console.print("In a route, + is a pickup, - a drop-off and @ a depot.", style="dim")
+    if len(rows) > len(shown):
+        console.print(f"And {len(rows) - len(shown):,} more assignments; --out and --json have them all.", style="dim")
+
+
+def _is_informative(column: str, rows: list[dict[str, Any]]) -> bool:
+    if column == "accept_probability":
+        return any(row[column] != 1 for row in rows)
+    if column == "bid":
+        return any(row["cost"] is None or abs(row["bid"] - row["cost"]) > 1e-9 for row in rows)
+    if column == "tasks":  # a route names them
+        return not all(row.get("route") for row in rows)
+    if column == "depot":
+        return any(row[column] and not row.get("route") for row in rows)
+    return any(row[column] is not None for row in rows)
+
+
+def _cell(column: str, value: Any) -> str:
+    if column == "route":
+        return " ".join(
+            f"{_STOP_MARKS[s['stop']]}{s['id']}" for s in value or [] if s["stop"] in _STOP_MARKS and s["id"]
+        )
+    if column == "accept_probability":
+        return f"{value:.1%}"
+    return ", ".join(map(figure, value)) if isinstance(value, list) else figure(value)
+
+
+def _print_unassigned(rows: list[dict[str, Any]], console: Console) -> None:
+    by_reason = defaultdict(list)
+    for row in rows:
+        by_reason[row["reason"]].append(row["task"])
+    console.print(f"\nLeft to the courier: {len(rows):,}")
+    for reason, tasks in list(by_reason.items())[:_MOST_ROWS]:
+        console.print(literal(f"  {reason}: {listed(tasks, 8)}"))
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")

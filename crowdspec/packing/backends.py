@@ -1,0 +1,61 @@
+"""The two ways to solve a packing model: warm, on HiGHS; or whole, on any solver that linopy knows."""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+
+from crowdspec.base.arrays import Bools, Ints
+from crowdspec.optimise.modelling import strict_semantics, weighted_sum
+from crowdspec.optimise.program import Program, Solved
+from crowdspec.optimise.solvers import solve_model
+from crowdspec.packing.closing import close_gap
+from crowdspec.packing.model import packing_model
+from crowdspec.packing.problem import Packing
+from crowdspec.packing.relaxation import Relaxation
+from crowdspec.run import Run
+
+
+@dataclass(frozen=True)
+class WarmHighs:
+    program: Program
+    relaxation: Relaxation
+
+    def fork(self) -> "WarmHighs":
+        return WarmHighs(self.program, self.relaxation.fork())
+
+    def solve(self, banned: Bools, known: Ints | None, run: Run) -> Solved:
+        columns = len(self.program.value)
+        relaxed = self.relaxation.solve(np.pad(banned, (0, columns - len(banned))), run)
+        if isinstance(relaxed, bool):
+            return Solved(None, -np.inf, -np.inf if relaxed else np.inf)
+        start = None if known is None else np.bincount(known, minlength=columns).astype(float)
+        return close_gap(self.program, relaxed, start, run)
+
+
+@dataclass(frozen=True)
+class WholeModel:
+    model: linopy.Model
+
+    def fork(self) -> "WholeModel":
+        return self
+
+    def solve(self, banned: Bools, known: Ints | None, run: Run) -> Solved:
+        with strict_semantics():  # which also makes threads take turns with the model
+            if not banned.any():
+                return solve_model(self.model, run)
+            self.model.add_constraints(
+                weighted_sum(self.model.variables["chosen"], banned.astype(float)) <= 0, name="banned"
+            )
+            try:
+                return solve_model(self.model, run)
+            finally:
+                self.model.remove_constraints("banned")
+
+
+def backend_for(packing: Packing, run: Run, *, extended: bool) -> WarmHighs | WholeModel:
+    model = packing_model(packing, run, extended=extended)
+    if run.solver.name != "highs" or not Program.can_hold(model):
+        return WholeModel(model)
+    program = Program.of(model)
+    return WarmHighs(program, Relaxation(program, len(packing.candidates)))

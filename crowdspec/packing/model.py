@@ -1,0 +1,75 @@
+"""The set-packing model in linopy."""
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from crowdspec.base.errors import CrowdspecError, InputError, listed
+from crowdspec.optimise.modelling import grouped_sum, new_model, weighted_sum
+from crowdspec.packing.constraints import counted
+from crowdspec.packing.problem import Packing
+from crowdspec.run import Run
+
+
+def packing_model(packing: Packing, run: Run, *, extended: bool = True) -> linopy.Model:
+    """The model, with `chosen` as its first variable. There must be at least one candidate."""
+    candidates, market = packing.candidates, packing.market
+    with new_model() as model:
+        chosen = model.add_variables(
+            binary=True, coords=[pd.RangeIndex(len(candidates), name="candidate")], name="chosen"
+        )
+        named = np.flatnonzero(candidates.driver >= 0)
+        if len(named):
+            model.add_constraints(
+                grouped_sum(chosen, named, candidates.driver[named], "driver") <= 1, name="driver_once"
+            )
+        carried = grouped_sum(chosen, candidates.tasks.owners, candidates.tasks.values, "task")
+        model.add_constraints(carried, "=" if packing.serve_all else "<=", 1, name="task_once")
+        for number, constraint in enumerate(market.constraints, 1):
+            amounts = counted(constraint, market, candidates, packing.pay)
+            for side, sign, limit in (("at_most", "<=", constraint.at_most), ("at_least", ">=", constraint.at_least)):
+                if limit is not None and amounts.any():
+                    model.add_constraints(
+                        weighted_sum(chosen, amounts), sign, limit, name=f"constraint_{number}_{side}"
+                    )
+        model.add_objective(weighted_sum(chosen, packing.value), sense="max")
+        if extended and run.registry.model_extenders:
+            _extend(model, packing, run)
+    return model
+
+
+def _extend(model: linopy.Model, packing: Packing, run: Run) -> None:
+    where = f"plugin {listed(run.registry.model_extenders)}"
+    try:
+        run.registry.extend_model(model=model, candidates=labelled_candidates(packing), market=packing.market)
+    except CrowdspecError:
+        raise
+    except Exception as error:
+        message = f"crowdspec_extend_model failed ({type(error).__name__}: {error}). Mend or remove the plugin."
+        raise InputError.at(where, message) from error
+    if model.objective.sense != "max":
+        raise InputError.at(where, "turned the objective into a minimisation. Keep it maximised, and negate its terms.")
+
+
+def labelled_candidates(packing: Packing) -> xr.Dataset:
+    """The candidates for a plugin. Over `entry`, a row for each task of each candidate."""
+    candidates, market = packing.candidates, packing.market
+    drivers = np.array([*market.drivers.ids.names(), ""], object)
+    columns = {
+        "driver": drivers[candidates.driver],
+        "driver_class": np.append(market.drivers.class_name, "")[candidates.driver],
+        "depot": np.array([*market.depots.ids.names(), ""], object)[candidates.depot],
+        "tasks": candidates.tasks.sizes,
+        "value": packing.value,
+        "detour_time": candidates.detour_time,
+        "detour_distance": candidates.detour_distance,
+        **({} if packing.pay is None else {"pay": packing.pay}),
+    }
+    entries = {
+        "entry_candidate": candidates.tasks.owners,
+        "entry_task": np.array(market.tasks.ids.names(), object)[candidates.tasks.values],
+    }
+    variables = {name: ("candidate", values) for name, values in columns.items()}
+    variables |= {name: ("entry", values) for name, values in entries.items()}
+    return xr.Dataset(variables, coords={"candidate": pd.RangeIndex(len(candidates), name="candidate")})

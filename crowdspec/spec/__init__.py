@@ -1,0 +1,1 @@
+"""The spec language: its sections, overrides and messages."""

@@ -1,0 +1,121 @@
+"""The sections of a spec that no plugin changes."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from crowdspec.base.options import Count, NonNegative, Number, Options
+from crowdspec.run import SolverOptions
+from crowdspec.tables.spec import TableFile
+
+TableSource = str | list[dict[str, Any]] | TableFile
+
+
+class Source(Options):
+    """A benchmark file that supplies the agents."""
+
+    file: str
+    """The file, or for `grubhub` the instance's folder."""
+    format: str
+    """`solomon`, `vrplib`, `lilim`, `grubhub`, or a plugin's format."""
+    drop: list[str] = Field(default_factory=list)
+    """Fields of the file to leave out."""
+
+
+class Agents(Options):
+    """Who and where. Each table is a file name, an inline array of tables, or a file with options."""
+
+    tasks: TableSource | None = None
+    """The parcels."""
+    drivers: TableSource | None = None
+    """The people who might carry them."""
+    depots: TableSource | None = None
+    """Where tasks with no `pickup` are collected."""
+    trips: TableSource | None = None
+    """Drivers' alternative baseline trips."""
+    bids: TableSource | None = None
+    """What drivers ask for bundles, in an auction."""
+    windows: list[str] = Field(default_factory=list)
+    """The names of the delivery windows of a two-sided market."""
+    source: Source | None = None
+    """A benchmark file to read the tables from. A table given beside it takes the place of the file's."""
+
+
+class Outsourcing(Options):
+    """The courier's fee for tasks with no `outsource_cost`."""
+
+    base: NonNegative = 0.0
+    """The fee for each task."""
+    per_distance: NonNegative = 0.0
+    """The fee for each unit of a task's direct distance."""
+
+
+class BundleRules(Options):
+    """What one driver may carry. Each rule is unlimited unless given; a driver's own may only tighten it."""
+
+    max_tasks: Count | None = None
+    """Tasks in a bundle."""
+    capacity: NonNegative | None = None
+    """Load on board at any moment."""
+    max_detour_time: NonNegative | None = None
+    """Minutes of driving, waiting and service beyond the baseline trip's."""
+    max_detour_distance: NonNegative | None = None
+    """Distance beyond the baseline trip's."""
+    max_drive_time: NonNegative | None = None
+    """Minutes on the move."""
+
+
+class Constraint(Options):
+    """A limit on a sum over the chosen assignments, as offered and not weighted by acceptance."""
+
+    measure: Literal["pay", "tasks", "drivers", "detour_time", "detour_distance"]
+    """What is summed."""
+    at_most: Number | None = None
+    """The greatest sum allowed."""
+    at_least: Number | None = None
+    """The least sum allowed."""
+    drivers: dict[str, str | bool | float] = Field(default_factory=dict)
+    """Counts only the drivers whose columns have all of these values."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError(f"the constraint on {self.measure} limits nothing. Give at_most, at_least or both")
+        return self
+
+    def __str__(self) -> str:
+        limits = {"at least": self.at_least, "at most": self.at_most}
+        words = " and ".join(f"{word} {limit:.12g}" for word, limit in limits.items() if limit is not None)
+        among = ", ".join(f"{column} = {value}" for column, value in self.drivers.items())
+        return f"{self.measure} {words}" + (f" for drivers with {among}" if among else "")
+
+
+class Document(Options):
+    """A crowdspec market."""
+
+    version: Literal[1] = 1
+    """The version of the language."""
+    name: str | None = None
+    """A title for results and reports."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Every random draw comes from it."""
+    travel: dict[str, Any] = Field(default_factory=dict)
+    """How long it takes to get from place to place."""
+    agents: Agents
+    outsourcing: Outsourcing | None = None
+    bundles: BundleRules = BundleRules()
+    routing: dict[str, Any] = Field(default_factory=dict)
+    """How the feasible bundles and their routes are found."""
+    acceptance: dict[str, Any] = Field(default_factory=dict)
+    """What pay a driver says yes to."""
+    mechanism: dict[str, Any] = Field(default_factory=dict)
+    """Who gets what, at what pay."""
+    constraints: list[Constraint] = Field(default_factory=list)
+    """Limits on the chosen assignments."""
+    solver: SolverOptions = SolverOptions()
+    scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Named variations. A table with `kind` replaces its section, and any other merges into it."""
+
+
+DEFAULT_KINDS = {"travel": "euclidean", "routing": "search", "acceptance": "threshold", "mechanism": None}
+"""The sections that select a component by `kind`, and the one chosen where none is named."""

@@ -1,0 +1,158 @@
+"""A spec as written, and a spec checked and ready to solve."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crowdspec.base.errors import InputError, Problem, Problems, did_you_mean, listed
+from crowdspec.base.files import Files
+from crowdspec.base.limits import SPEC_BYTES
+from crowdspec.registry import Registry
+from crowdspec.spec.messages import KeyPath, dotted, shown, validated
+from crowdspec.spec.overrides import merged, with_settings
+from crowdspec.spec.parsing import parse_spec, plain
+from crowdspec.spec.sections import DEFAULT_KINDS, Document
+from crowdspec.tables.text import decode
+
+if TYPE_CHECKING:
+    from crowdspec.acceptance.base import Acceptance
+    from crowdspec.bundles.routing import RouteOracle
+    from crowdspec.mechanisms.base import Mechanism
+    from crowdspec.travel.base import TravelOracle
+
+SpecLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """A checked spec, from `crowdspec.load`. Its tables are read when it is solved."""
+
+    document: Document
+    travel: TravelOracle
+    routing: RouteOracle
+    acceptance: Acceptance
+    mechanism: Mechanism
+    data: dict[str, Any]
+    """The spec as plain data, with its scenario and settings applied."""
+    draft: Draft
+    scenario: str | None
+    settings: dict[str, Any]
+
+    def where(self, key: str) -> str:
+        return f"{self.draft.label}: {key}"
+
+    def changed(self, settings: Mapping[str, Any]) -> Spec:
+        """This spec with some dotted keys set."""
+        return self.draft.resolve(self.scenario, {**self.settings, **settings})
+
+    def __repr__(self) -> str:
+        return f"Spec({self.draft.label!r}, mechanism={self.mechanism.kind!r})"
+
+
+@dataclass(eq=False)
+class Draft:
+    """A spec as written, before a scenario is chosen. It pickles with every file that has been read for it."""
+
+    data: dict[str, Any]
+    label: str
+    files: Files
+    plugins: tuple[object, ...] = ()
+    warnings: list[Problem] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, source: SpecLike, plugins: Iterable[object] = ()) -> Draft:
+        if isinstance(source, Mapping):
+            return cls(plain(dict(source), "spec"), "spec", Files(Path.cwd()), tuple(plugins))
+        path, problems = Path(source), Problems()
+        files = Files(path.absolute().parent)
+        text = decode(files.read(path.name, most=SPEC_BYTES), label=str(path), problems=problems)
+        problems.raise_if_any()
+        data = plain(parse_spec(text, str(path)), str(path))
+        return cls(data, str(path), files, tuple(plugins), problems.warnings)
+
+    @cached_property
+    def registry(self) -> Registry:
+        return Registry(self.plugins)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "registry"}
+
+    @property
+    def scenarios(self) -> dict[str, dict[str, Any]]:
+        written = self.data.get("scenarios")
+        return {k: v for k, v in written.items() if isinstance(v, dict)} if isinstance(written, dict) else {}
+
+    def resolve(self, scenario: str | None = None, settings: Mapping[str, Any] | None = None) -> Spec:
+        """Apply a scenario and then the settings, and report every problem of the spec at once."""
+        if scenario is not None and scenario not in self.scenarios:
+            raise InputError.at(self.label, f"has no scenario {scenario!r}. {did_you_mean(scenario, self.scenarios)}")
+        settings = {key: plain(value, f"--set {key}") for key, value in (settings or {}).items()}
+        problems = Problems()
+        data = with_settings(self._under(scenario), settings)
+        document, components = self._check(data, scenario, settings, problems)
+        if "mechanism" not in data:
+            kinds = listed(self.registry.kinds("mechanism"), 20)
+            choose = f", or pick a scenario with --scenario: {listed(self.scenarios)}" if self.scenarios else ""
+            problems.error(f"{self.label}: mechanism", f"is missing. Add [mechanism] with a kind ({kinds}){choose}.")
+        for other, changes in self.scenarios.items():
+            # A slip in a scenario should not wait for the day on which it is run.
+            if other != scenario:
+                found = Problems()
+                self._check(self._under(other), other, {}, found, sections=changes)
+                problems.errors += [p for p in found.errors if p.where.startswith(f"{self.label}: scenarios.{other}.")]
+        problems.raise_if_any()
+        assert document is not None
+        return Spec(document, **components, data=data, draft=self, scenario=scenario, settings=settings)
+
+    def _under(self, scenario: str | None) -> dict[str, Any]:
+        return self.data if scenario is None else merged(self.data, self.scenarios[scenario])
+
+    def _check(
+        self,
+        data: dict[str, Any],
+        scenario: str | None,
+        settings: Mapping[str, Any],
+        problems: Problems,
+        sections: Iterable[str] = DEFAULT_KINDS,
+    ) -> tuple[Document | None, dict[str, Any]]:
+        def place(path: KeyPath) -> str:
+            key = dotted(path)
+            if any(f"{key}.".startswith(f"{setting}.") or setting.startswith(f"{key}.") for setting in settings):
+                return f"{self.label}: {key} (from --set)"
+            if scenario is not None and _has(self.scenarios[scenario], path):
+                return f"{self.label}: scenarios.{scenario}.{key}"
+            return f"{self.label}: {key}"
+
+        document = validated(Document, data, (), place, problems)
+        components = {}
+        for role in [role for role in DEFAULT_KINDS if role in sections]:
+            section = data.get(role, {})
+            if not isinstance(section, dict) or (role == "mechanism" and role not in data):
+                continue
+            kind, kinds = section.get("kind", DEFAULT_KINDS[role]), self.registry.kinds(role)
+            if kind is None:
+                problems.error(place((role, "kind")), f"is missing. Choose from {listed(kinds, 20)}.")
+            elif not isinstance(kind, str) or kind not in kinds:
+                faults = "".join(f" Note that {fault}" for fault in self.registry.faults)
+                problems.error(
+                    place((role, "kind")), f"unknown kind {shown(kind)}. {did_you_mean(str(kind), kinds)}{faults}"
+                )
+            else:
+                components[role] = validated(kinds[kind], section, (role,), place, problems)
+        return document, components
+
+
+def _has(data: Any, path: KeyPath) -> bool:
+    """Whether a scenario is what put `path` there."""
+    for step in path:
+        if not isinstance(data, dict) or "kind" in data:
+            return True
+        if step not in data:
+            return False
+        data = data[step]
+    return True

@@ -1,0 +1,87 @@
+"""Travel that follows from coordinates at a constant speed."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.options import Positive
+from crowdspec.hookspecs import hookimpl
+from crowdspec.travel.base import LocationStyle, Travel, TravelOracle, TravelRequest
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, eq=False)
+class CoordinateTravel(Travel):
+    """Computed when asked, so no matrix of all places is held. It also knows the points between places."""
+
+    points: Floats
+    measure: Callable[[Floats, Floats], Floats]
+    """The distance between two arrays of points, whose last axis holds the coordinates."""
+    minutes_per_distance: float
+
+    metric = True
+
+    def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
+        distance = self.measure(self.points[start], self.points[end])
+        return distance * self.minutes_per_distance, distance
+
+
+class CoordinateOracle(TravelOracle):
+    locations: ClassVar[LocationStyle] = "xy"
+
+    speed: Positive = 60.0
+    """Distance an hour. At 60, one unit takes one minute."""
+
+    @staticmethod
+    @abstractmethod
+    def measure(start: Floats, end: Floats) -> Floats: ...
+
+    def build(self, request: TravelRequest) -> Travel:
+        return CoordinateTravel(request.places.values, self.measure, 60 / self.speed)
+
+
+class Euclidean(CoordinateOracle):
+    """Straight lines between `[x, y]` points."""
+
+    kind: Literal["euclidean"] = "euclidean"
+
+    @staticmethod
+    def measure(start: Floats, end: Floats) -> Floats:
+        return np.sqrt((start[..., 0] - end[..., 0]) ** 2 + (start[..., 1] - end[..., 1]) ** 2)
+
+
+class Manhattan(CoordinateOracle):
+    """City blocks between `[x, y]` points."""
+
+    kind: Literal["manhattan"] = "manhattan"
+
+    @staticmethod
+    def measure(start: Floats, end: Floats) -> Floats:
+        return np.abs(start[..., 0] - end[..., 0]) + np.abs(start[..., 1] - end[..., 1])
+
+
+class Haversine(CoordinateOracle):
+    """Great circles between `{lat, lon}` points, in kilometres."""
+
+    kind: Literal["haversine"] = "haversine"
+    locations: ClassVar[LocationStyle] = "latlon"
+
+    speed: Positive
+    """Kilometres an hour."""
+
+    @staticmethod
+    def measure(start: Floats, end: Floats) -> Floats:
+        start, end = np.radians(start), np.radians(end)
+        north = np.sin((end[..., 0] - start[..., 0]) / 2) ** 2
+        east = np.cos(start[..., 0]) * np.cos(end[..., 0]) * np.sin((end[..., 1] - start[..., 1]) / 2) ** 2
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(north + east, 1.0)))
+
+
+@hookimpl
+def crowdspec_travel_oracles() -> list[type[TravelOracle]]:
+    return [Euclidean, Manhattan, Haversine]
