@@ -17,12 +17,18 @@ from crowdspec.run import Run
 if TYPE_CHECKING:
     import linopy
 
+    from crowdspec.mechanisms.games import Game
+
 
 class Mechanism(Component):
     """The options of `[mechanism]`, and the rule that follows from them. Only `solve` must be written."""
 
     sees_draws: ClassVar[bool] = False
     """Whether `solve` depends on the day's draws, as bids do, so that each simulated day is solved afresh."""
+    without_reports: ClassVar[str | None] = None
+    """Why nobody can lie to it, if it is told nothing private. Truthfulness then does not apply."""
+    market_options: ClassVar[frozenset[str]] = frozenset()
+    """Options that belong to one market, such as tables that name its agents. Generated markets go without them."""
 
     @abstractmethod
     def solve(self, market: Market, run: Run) -> Allocation: ...
@@ -49,3 +55,22 @@ class Mechanism(Component):
         reservation = market.drawn_reservation_pay(allocation.bundles)
         accepted = np.flatnonzero(allocation.pay >= reservation - TOLERANCE)
         return Realised(allocation.bundles.take(accepted), allocation.pay[accepted], reservation[accepted])
+
+    def games(self, market: Market, run: Run) -> list[Game]:
+        """The ways in which agents report, for the audit: by default their bids, or else drivers' cost rates.
+
+        The first also says what the result is worth to each agent, even where nothing is reported.
+        """
+        from crowdspec.mechanisms.driver_games import BidGame, CostGame
+
+        if market.bids is not None:
+            return [BidGame(market, self.solve, market.bids)]
+        return [CostGame(market, self.solve, self.sees_draws)]
+
+    def gain_bound(self, market: Market, game: Game, agent: int, truthful: Allocation, lying: Allocation) -> float:
+        """Under a claim of `bounded_gain`: the most that the agent can have gained by the lie that led to `lying`."""
+        return 0.0
+
+    def saving_share(self, market: Market, game: Game) -> float:
+        """Under a claim of `bounded_loss`: the least share of the greatest possible saving that it achieves."""
+        return 1.0

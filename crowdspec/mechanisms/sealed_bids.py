@@ -11,6 +11,7 @@ from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import Problems
 from crowdspec.base.options import Count
 from crowdspec.bundles.bidding import Bidding, collect_bids
+from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.sources import RULES
 from crowdspec.mechanisms.base import Mechanism
@@ -23,6 +24,8 @@ from crowdspec.run import Run
 
 if TYPE_CHECKING:
     import linopy
+
+    from crowdspec.mechanisms.games import Game
 
 STOPPED_EARLY = "the run stopped at its time limit, so its payments carry no guarantee"
 _UNUSED_WITH_BIDS = (
@@ -68,6 +71,18 @@ class Auction(Mechanism):
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         """A winner carries its bundle, and its bid was its reservation pay."""
         return Realised(allocation.bundles, allocation.pay, np.asarray(allocation.columns["bid"], float))
+
+    def games(self, market: Market, run: Run) -> list[Game]:
+        """Where bids follow from routes, a driver may misstate any one of them, as well as its cost rates."""
+        from crowdspec.mechanisms.driver_games import BidGame
+
+        games = super().games(market, run)
+        if market.bids is not None:
+            return games
+        try:
+            return [BidGame(market, self.solve, collect_bids(market, run).bids), *games]
+        except TooManyBundlesError:  # only max_bids kept the market within the limit
+            return games
 
     def award(
         self,
