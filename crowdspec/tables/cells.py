@@ -1,7 +1,6 @@
-"""What one cell means: as text, as a time, or as yes or no."""
+"""What one cell means: as text, or as yes or no."""
 
 import datetime
-import math
 import re
 import unicodedata
 from typing import Any
@@ -15,12 +14,7 @@ _YES = ("1", "1.0", "y", "yes", "true", "t", "x", "on", "✓", "✔", "ja", "j",
 _NO = ("0", "0.0", "n", "no", "false", "f", "off", "nein", "nee", "falsch", "non", "faux", "falso", "não", "onwaar")
 _FLAGS = dict.fromkeys((*_YES, "sim", "verdadero", "verdadeiro", "vero", "waar", "да", "是"), True)
 _FLAGS |= dict.fromkeys((*_NO, "нет", "否"), False)
-_CLOCK = re.compile(
-    r"(?P<hour>\d{1,3})(?:(?P<mark>[:h.])(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\.?|(?P<word>uhr))?"
-)
-_INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff")
-_EXCEL_DAY_ZERO = datetime.datetime(1899, 12, 31)
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\u2060\ufeff")
 
 
 class CellError(ValueError):
@@ -73,29 +67,3 @@ def shown(cell: Any) -> str:
 
 def as_flag(cell: Any) -> bool | None:
     return _FLAGS.get(as_text(cell).casefold())
-
-
-def clock_minutes(cell: Any) -> float:
-    """The minutes since midnight, or NaN if the cell is not written as a time."""
-    if isinstance(cell, str):
-        return _written_clock(cell)
-    if isinstance(cell, datetime.datetime) and cell.year <= 1900 and cell.month <= 2 and cell.tzinfo is None:
-        # A spreadsheet keeps 25:30 as a day early in 1900.
-        cell = cell - _EXCEL_DAY_ZERO
-    if isinstance(cell, datetime.timedelta):
-        return cell.total_seconds() / 60
-    if isinstance(cell, datetime.time):
-        return cell.hour * 60 + cell.minute + (cell.second + cell.microsecond / 1e6) / 60
-    return math.nan
-
-
-def _written_clock(text: str) -> float:
-    match = _CLOCK.fullmatch(unicodedata.normalize("NFKC", text).lower())
-    if not match or not (match["half"] or match["word"] or match["mark"] in (":", "h")):
-        return math.nan
-    hour = int(match["hour"])
-    if match["half"]:
-        if not 1 <= hour <= 12:
-            return math.nan
-        hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    return hour * 60 + int(match["minute"] or 0) + float((match["second"] or "0").replace(",", ".")) / 60

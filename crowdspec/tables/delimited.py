@@ -16,6 +16,8 @@ from crowdspec.tables.grid import HEAD_ROWS, Grid, check_size, find_header
 _DELIMITERS = "\t;,| "
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SAMPLE = 2**20
+_BLOCK = 2**20
+_WIDE = 100
 
 
 def read_delimited(text: str, label: str, delimiter: str | None, wanted: Collection[str]) -> Grid:
@@ -25,17 +27,8 @@ def read_delimited(text: str, label: str, delimiter: str | None, wanted: Collect
         delimiter = delimiter or declared[1].strip('"') or None
     delimiter = delimiter or _detect(text[:_SAMPLE], wanted)
     check_size(label, text.count(delimiter) + text.count("\n"))
-    if '"' in text or delimiter == " ":
-        flat, widths, lines = _split_quoted(text, label, delimiter)
-    else:
-        text = text.removesuffix("\n")
-        widths = [line.count(delimiter) + 1 for line in text.split("\n")]
-        flat = text.replace("\n", delimiter).split(delimiter)
-        lines = list(range(1, len(widths) + 1))
-    if not text.isascii() or '="' in text:
-        flat = list(map(tidy, flat))
-    elif any(space in text for space in ' \t"' if space != delimiter):
-        flat = list(map(str.strip, flat))
+    quoted = '"' in text or delimiter == " "
+    flat, widths, lines = _split_quoted(text, label, delimiter) if quoted else _split_plain(text, delimiter)
     return Grid.of(label, object_array(flat), np.array(widths, np.int64), np.array(lines, np.int64), delimiter)
 
 
@@ -54,14 +47,38 @@ def _fit(sample: str, delimiter: str, wanted: Collection[str]) -> tuple[int, boo
     width = len(rows[header]) if rows else 0
     if width < 2:
         return matches, bool(matches), 0
-    # Spaces also stand inside names and titles, so they separate cells only if nothing else does.
-    return matches, delimiter != " ", sum(len(row) == width for row in rows[header:])
+    even = sum(len(row) == width for row in rows[header:])
+    # Spaces also stand inside names and titles, so they separate cells only if nothing else does as well.
+    if delimiter == " ":
+        return matches if even == len(rows) - header else 0, False, even
+    return matches, True, even
+
+
+def _split_plain(text: str, delimiter: str) -> tuple[list[str], list[int], list[int]]:
+    flat: list[str] = []
+    widths: list[int] = []
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block = text[start:end].removesuffix("\n")
+        widths += [line.count(delimiter) + 1 for line in block.split("\n")]
+        cells = block.replace("\n", delimiter).split(delimiter)
+        padded = not block.isascii() or any(space in block for space in " \t" if space != delimiter)
+        cells = _tidied(cells) if padded else cells
+        # A wide table is a matrix, whose values repeat: equal cells share one string, to save most of the memory.
+        flat += map(dict[str, str]().setdefault, cells, cells) if widths[-1] > _WIDE else cells
+        start = end
+    return flat, widths, list(range(1, len(widths) + 1))
+
+
+def _tidied(cells: list[str]) -> list[str]:
+    return [cell.strip() if cell.isascii() and '"' not in cell else tidy(cell) for cell in cells]
 
 
 def _split_quoted(text: str, label: str, delimiter: str) -> tuple[list[str], list[int], list[int]]:
     # Padding after a closing quote is harmless, but a strict reader would refuse it.
     pad = " " if delimiter == "\t" else " \t"
-    if delimiter != " ":
+    if delimiter != " " and any(f'"{space}' in text for space in pad):
         text = re.sub(rf'"[{pad}]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     flat: list[str] = []
@@ -74,4 +91,4 @@ def _split_quoted(text: str, label: str, delimiter: str) -> tuple[list[str], lis
     except csv.Error:
         message = 'a quote (") opens a cell here and does not close it. Close it, and double any quote within the cell.'
         raise InputError.at(f"{label}, line {lines[-1]}", message) from None
-    return flat, widths, lines[:-1]
+    return _tidied(flat), widths, lines[:-1]

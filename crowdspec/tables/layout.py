@@ -44,7 +44,7 @@ def _asides(body: Grid, header: NDArray[Any], first: int) -> list[int]:
     leading = body.cells[:, first]
     rows = [row for row in np.flatnonzero(leading == header[first]).tolist() if (body.cells[row] == header).all()]
     rest_empty = np.flatnonzero(body.cells[:, first + 1] == "").tolist()
-    comments = [row for row in rest_empty if as_text(leading[row]).startswith("# ")]
+    comments = [row for row in rest_empty if as_text(leading[row]).startswith(("# ", "```"))]
     return rows + [row for row in comments if (body.cells[row] != "").sum() == 1]
 
 

@@ -42,8 +42,7 @@ def read_links(source: str | TableFile, files: Files, problems: Problems, *, whe
         return _tntp(read_text(file, files, where), file)
     table = read_table(source, files, problems, where=where, fields=_FIELDS)
     names, start, end = number_ends(table, ("from", "to"))
-    table.text("time", required=True)
-    minutes = table.minutes("time", minimum=0)
+    minutes = table.minutes("time", minimum=0, required=True)
     distances = table.numbers("distance", minimum=0, required=True) if table.has("distance") else None
     if distances is None and (alike := nearest("distance", table.columns) or nearest("length", table.columns)):
         problems.warn(table.where(None, alike), f'is not read. To use it, set columns = {{ distance = "{alike}" }}.')

@@ -127,6 +127,9 @@ def _square(grid: Grid, options: TableFile, measure: str, problems: Problems) ->
     header, body = split_header(grid, (), problems)
     used = [at for at, name in enumerate(header) if name or (body.cells[:, at] != "").any()]
     starts, ends = [as_text(cell) for cell in body.cells[:, used[0]]], [header[at] for at in used[1:]]
+    spellings = {name.casefold(): name for name in starts}
+    if len(spellings) == len(starts):
+        ends = [spellings.get(name.casefold(), name) for name in ends]
     _check_labels(grid.label, starts, ends)
     index = {name: at for at, name in enumerate(starts)}
     end_of = np.array([index[name] for name in ends], np.int32)

@@ -26,7 +26,9 @@ _SIGNS = str.maketrans("−–’", "--'")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # Groups of three, or the Indian 12,34,567.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")
-_NOT_PLAIN = re.compile(r"[^0-9.,eE+\-\0]")
+_PLAIN = b"0123456789.,eE+-"
+_BLOCK = 2**14
+"""Cells converted together: few enough to stay in the processor's cache."""
 _OTHER = {".": ",", ",": "."}
 _EVIDENCE_ROWS = 2000
 
@@ -115,18 +117,19 @@ class NumberReader:
 
     def at_once(self) -> Floats | None:
         """The whole column with NaN for empty cells, if it holds nothing but bare numbers in one notation."""
-        try:
-            joined = "\0".join(self._cells)
-        except TypeError:
-            return None
-        marks = [mark for mark in _OTHER if mark in joined]
-        if _NOT_PLAIN.search(joined) or len(marks) > 1 or (marks and not self._is_decimal(marks[0])):
-            return None
-        texts = joined.replace(",", ".").split("\0") if marks == [","] else self._cells
-        try:
-            return np.fromiter((float(text) if text else math.nan for text in texts), np.float64, len(self._cells))
-        except ValueError:
-            return None
+        values, marks = np.empty(len(self._cells)), set[str]()
+        for first in range(0, len(values), _BLOCK):
+            cells = self._cells[first : first + _BLOCK].tolist()
+            try:
+                joined = "".join(cells)
+                if joined.encode("ascii").translate(None, _PLAIN):
+                    return None
+                texts = (cell.replace(",", ".") for cell in cells) if "," in joined else cells
+                values[first : first + _BLOCK] = [float(text) if text else math.nan for text in texts]
+            except (TypeError, ValueError):
+                return None
+            marks.update(mark for mark in _OTHER if mark in joined)
+        return values if len(marks) < 2 and all(map(self._is_decimal, marks)) else None
 
     def _is_decimal(self, mark: str) -> bool:
         """For a column with only this mark: whether it is the decimal mark."""

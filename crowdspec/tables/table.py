@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from crowdspec.base.arrays import Bools, Floats, Ints, Texts
 from crowdspec.base.errors import Problems, listed, nearest
 from crowdspec.base.limits import LARGEST_NUMBER
-from crowdspec.tables.cells import CellError, as_flag, as_text, clock_minutes, is_empty, object_array, shown, tidy
+from crowdspec.tables.cells import CellError, as_flag, as_text, is_empty, object_array, shown, tidy
 from crowdspec.tables.numbers import Notation, NumberReader
+from crowdspec.tables.times import TimeReader
 
 _ROWS_TOLD = 3
-_NOT_A_TIME = "is not a time. Write minutes, or a clock time with no date, such as 17:30 (25:30 is after midnight)."
 
 
 @dataclass(eq=False, repr=False)
@@ -114,20 +114,18 @@ class Table:
             self._reject(values, np.floor(values) < values, column, "is not a whole number. Write one.")
         return self._within(values, column, default, minimum, maximum)
 
-    def minutes(self, column: str, *, default: float = math.nan, minimum: float | None = None) -> Floats:
+    def minutes(
+        self, column: str, *, default: float = math.nan, minimum: float | None = None, required: bool = False
+    ) -> Floats:
         """The cells as minutes. A clock time counts from midnight."""
-        cells = self._cells(column, required=False)
+        cells = self._cells(column, required)
         reader = NumberReader(cells, self.notation)
-
-        def convert(cell: Any) -> float:
-            if not math.isnan(minutes := clock_minutes(cell)):
-                return minutes
-            try:
-                return reader(cell)
-            except CellError as fault:
-                raise (fault if "`decimal`" in str(fault) else CellError(_NOT_A_TIME)) from None
-
-        return self._within(self._converted(column, cells, reader, convert), column, default, minimum, None)
+        times = TimeReader(reader)
+        values = self._converted(column, cells, reader, times)
+        if times.has_clock and times.like_an_hour is not None:
+            message = "is read as minutes, though other cells are clock times. If it is one too, write it like 17:30."
+            self.problems.warn(self.where(None, column), f"{shown(times.like_an_hour)} {message}")
+        return self._within(values, column, default, minimum, None)
 
     def flags(self, column: str, *, required: bool = False) -> Bools:
         """The cells as yes or no. An empty one is no."""
@@ -139,10 +137,7 @@ class Table:
     def lists(self, column: str) -> list[list[str]]:
         """The cells as lists of ids: an inline array, or ids joined by `|`."""
         cells = self._cells(column, required=False)
-        if cells.dtype != object:
-            cells = _texts(cells)
-        split = (map(as_text, cell) if isinstance(cell, list) else as_text(cell).split("|") for cell in cells)
-        return [[name for part in parts if (name := part.strip())] for parts in split]
+        return [[] if cell == "" else _ids(cell) for cell in (cells if cells.dtype == object else _texts(cells))]
 
     def attribute(self, column: str) -> NDArray[Any]:
         """A column of unknown kind: floats if every cell is a number or every cell is yes or no, else text."""
@@ -239,6 +234,11 @@ def _column(values: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and not (np.abs(values) >= 2**53).any():
         return values.astype(np.float64)
     return object_array(["" if cell != cell else cell for cell in map(as_cell, values)])
+
+
+def _ids(cell: Any) -> list[str]:
+    parts = map(as_text, cell) if isinstance(cell, list) else as_text(cell).split("|")
+    return list(filter(None, map(str.strip, parts)))
 
 
 def _texts(cells: NDArray[Any]) -> Texts:

@@ -19,6 +19,7 @@ _CODE_PAGES = (
     *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850"),
 )
 _WESTERN_SIGNS = frozenset("€£¥°–—’‘“”„…·×§½²³«»´®©™•¿¡\xa0")
+_STRAY = re.compile(r"[\udc80-\udcff]+")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,12}[^\x00-\x7f]{1,12}[A-Za-z]{0,12}")
 
 
@@ -65,6 +66,8 @@ def _decode_as(data: bytes, encoding: str, label: str) -> str:
 def _decode_by_guess(data: bytes, label: str, problems: Problems, expected: Collection[str]) -> str:
     if b"\0" in data.rstrip(b"\0"):
         raise _not_text(label)
+    if text := _mostly_utf8(data, label, problems):
+        return text
     encoding = _code_page(data, [word for word in expected if not word.isascii()])
     if encoding is None:
         raise InputError.at(label, "the text is not UTF-8, and its encoding is unclear. Set `encoding`, or use UTF-8.")
@@ -76,6 +79,20 @@ def _decode_by_guess(data: bytes, label: str, problems: Problems, expected: Coll
         "If that is wrong, save the file as UTF-8 or set the table's `encoding`.",
     )
     return text
+
+
+def _mostly_utf8(data: bytes, label: str, problems: Problems) -> str | None:
+    """UTF-8 into which something was pasted from a Western code page."""
+    text = data.decode(errors="surrogateescape")
+    strays = _STRAY.findall(text)
+    sound = len(text) - len(text.encode("ascii", "ignore")) - sum(map(len, strays))
+    # Other code pages also form UTF-8 by chance, but leave runs of stray bytes.
+    if sound < len(strays) or any(len(stray) > 1 for stray in strays):
+        return None
+    line = text.count("\n", 0, text.index(strays[0])) + 1
+    message = "a character here is not UTF-8, unlike the rest, and was read as cp1252. Retype it, or set `encoding`."
+    problems.warn(f"{label}, line {line}", message)
+    return _STRAY.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
 
 
 def _code_page(data: bytes, expected: list[str]) -> str | None:
@@ -91,6 +108,9 @@ def _code_page(data: bytes, expected: list[str]) -> str | None:
     # Statistical detection needs more text than a few accented names give it.
     if "cp1252" in readings and _looks_western(readings["cp1252"]):
         return "cp1252"
+    # Chinese also decodes as Korean, but then with Han characters strewn among the syllables.
+    if re.search("[\u4e00-\u9fff\uf900-\ufaff]", readings.get("cp949", "")):
+        del readings["cp949"]
     if not readings:
         return None
     import charset_normalizer

@@ -2,10 +2,11 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -18,6 +19,8 @@ from crowdspec.tables.grid import HEAD_ROWS, Grid, check_size, find_header
 
 _XLSX = b"PK\x03\x04"
 _XLS = b"\xd0\xcf\x11\xe0"
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
+_FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?!<v>[^<])")
 
 Rows = Iterator[list[Any]]
 Sheets = dict[str, tuple[bool, Callable[[], Rows]]]
@@ -51,7 +54,7 @@ def _named(sheets: Sheets, label: str, sheet: str | int) -> str:
     if str(sheet) in sheets and isinstance(sheet, str):
         return sheet
     for number, name in enumerate(sheets, 1):
-        if sheet == number or (isinstance(sheet, str) and fold(sheet) == fold(name)):
+        if str(sheet) == str(number) or (isinstance(sheet, str) and fold(sheet) == fold(name)):
             return name
     hint = did_you_mean(sheet, sheets) if isinstance(sheet, str) else f"Sheets count from 1: {listed(sheets, 12)}."
     raise InputError.at(label, f"there is no sheet {sheet!r}. {hint}")
@@ -78,7 +81,7 @@ def _grid(label: str, rows: Iterable[list[Any]]) -> Grid:
     seen = 0
     for line, row in enumerate(rows, 1):
         check_size(label, seen := seen + len(row) + 1)
-        while row and row[-1] is None:
+        while row and row[-1] in (None, ""):
             row.pop()
         if row:
             flat += ["" if cell is None else tidy(cell) if isinstance(cell, str) else cell for cell in row]
@@ -89,27 +92,51 @@ def _grid(label: str, rows: Iterable[list[Any]]) -> Grid:
 
 def _xlsx_sheets(data: bytes, label: str) -> Sheets:
     import openpyxl
+    from openpyxl.utils import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > TABLE_BYTES:
             message = f"unpacked, the workbook is over the limit of {TABLE_BYTES // 2**20} MB. Save the table as CSV."
             raise InputError.at(label, message)
-        has_formulas = any(b"</f>" in archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
 
+    @cache
     def book(saved_values: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values, keep_links=False)
 
-    values, formulas = book(True), book(False) if has_formulas else None
+    def cells(name: str, saved_values: bool) -> Any:
+        sheet = book(saved_values)[name]
+        sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
+        return sheet.iter_rows()
 
     def rows(name: str) -> Rows:
-        # Some programs state a wrong size for a sheet, which would cut it short.
-        values[name].reset_dimensions()
-        if formulas is None:
-            return map(list, values[name].iter_rows(values_only=True))
-        formulas[name].reset_dimensions()
-        return _computed(values[name].iter_rows(), formulas[name].iter_rows(), label)
+        # In the mode that streams a sheet, openpyxl tells neither its merged cells nor whether it has formulas.
+        with book(True)[name]._get_source() as source:
+            xml = source.read()
+        ranges = [range_boundaries(match.decode()) for match in _MERGED.findall(xml)]
+        merged = [(top - 1, bottom, left - 1) for left, top, _, bottom in ranges]
+        if _FORMULA_WITHOUT_VALUE.search(xml):
+            return _unmerged(_computed(cells(name, True), cells(name, False), label), merged)
+        return _unmerged(([cell.value for cell in row] for row in cells(name, True)), merged)
 
-    return {sheet.title: (sheet.sheet_state == "visible", partial(rows, sheet.title)) for sheet in values.worksheets}
+    return {
+        sheet.title: (sheet.sheet_state == "visible", partial(rows, sheet.title)) for sheet in book(True).worksheets
+    }
+
+
+def _unmerged(rows: Rows, merged: list[tuple[int, int, int]]) -> Rows:
+    """Repeat a value down the rows that its cell spans. `merged` holds each one's first row, end row and column."""
+    ends: dict[int, list[tuple[int, int]]] = {}
+    for first, end, column in merged:
+        ends.setdefault(first, []).append((end, column))
+    spans: list[tuple[int, int, Any]] = []
+    for at, row in enumerate(rows):
+        spans = [span for span in spans if at < span[0]]
+        # A row with nothing of its own is the lower half of a tall row, not another.
+        for _, column, value in spans if any(cell not in (None, "") for cell in row) else ():
+            row += [None] * (column + 1 - len(row))
+            row[column] = value
+        spans += [(end, column, row[column]) for end, column in ends.get(at, ()) if column < len(row)]
+        yield row
 
 
 def _computed(values: Iterable[Any], formulas: Iterable[Any], label: str) -> Rows:
@@ -135,7 +162,8 @@ def _xls_sheets(data: bytes) -> Sheets:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(sheet: Any) -> Rows:
-        return ([value(cell) for cell in row] for row in sheet.get_rows())
+        merged = [(first, end, column) for first, end, column, _ in sheet.merged_cells]
+        return _unmerged(([value(cell) for cell in row] for row in sheet.get_rows()), merged)
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True, formatting_info=True)
     return {sheet.name: (not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets()}

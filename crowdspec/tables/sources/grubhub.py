@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from crowdspec.base.arrays import Floats
-from crowdspec.base.errors import InputError, Problems
+from crowdspec.base.errors import InputError, Problems, listed
 from crowdspec.base.files import Files
 from crowdspec.tables.source import Columns, FileFormat, SourceData
 from crowdspec.tables.sources.nodes import Nodes
@@ -45,10 +45,11 @@ class Grubhub(FileFormat):
         unknown = np.flatnonzero((pickups < 0) & (named != ""))
         orders.error(unknown, "restaurant", lambda row: f"{named[row]!r} is not in {restaurants.label}. Add it there.")
         placed, on_time = _numbers(orders, "placement_time"), _numbers(couriers, "on_time")
+        ready, due = _numbers(orders, "ready_time"), placed + click_to_door
         tasks: Columns = {"id": nodes.names[homes]} | nodes.columns("pickup", pickups) | nodes.columns("dropoff", homes)
         tasks |= {
-            "ready": _numbers(orders, "ready_time"),
-            "latest": placed + click_to_door,
+            "ready": ready,
+            "latest": np.maximum(due, ready),
             "service_time": np.full(len(orders), service),
             "restaurant": named,
             "placement_time": placed,
@@ -57,7 +58,9 @@ class Grubhub(FileFormat):
         # With no destination the whole route is detour, so this limit ends it within the shift.
         drivers |= {"start": on_time, "max_detour_time": _numbers(couriers, "off_time") - on_time}
         problems.raise_if_any()
-        return SourceData(tasks, drivers, matrix=nodes.straight_lines(), speed=float(speed * 60))
+        late = listed(nodes.names[homes][ready > due])
+        warnings = (f"ready only after the maximum click-to-door, so due when ready: {late}.",) if late else ()
+        return SourceData(tasks, drivers, matrix=nodes.straight_lines(), speed=float(speed * 60), warnings=warnings)
 
 
 def _read_parts(file: str, files: Files, problems: Problems, where: str) -> list[Table]:
