@@ -1,0 +1,35 @@
+"""crowdspec generate"""
+
+import argparse
+import json
+import shlex
+from pathlib import Path
+
+from crowdspec.base.terminal import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("style", metavar="STYLE", help="auction, tariff, offers, posted_price or equilibrium")
+    parser.add_argument("--tasks", type=int, metavar="N", help="how many tasks; by default, a size from the paper")
+    parser.add_argument("--drivers", type=int, metavar="N", help="how many drivers; likewise")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same files")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to write (default: the style's name)")
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from crowdspec.experiments.generate import generated_files, write_new
+
+    files = generated_files(arguments.style, arguments.tasks, arguments.drivers, arguments.seed)
+    announce(write_new(arguments.out or Path(arguments.style), files), as_json=arguments.json)
+    return 0
+
+
+def announce(paths: list[Path], *, as_json: bool) -> None:
+    """Say what was written, the spec first, and what to do with it."""
+    names = [str(path) for path in paths]
+    if as_json:
+        print(json.dumps({"spec": names[0], "files": names}))
+    else:
+        steps = "".join(f"\n  crowdspec {command} {shlex.quote(names[0])}" for command in ("solve", "compare"))
+        print(printable(f"Wrote {', '.join(names)}. Next:{steps}").encode(errors="replace").decode())

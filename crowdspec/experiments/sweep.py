@@ -1,0 +1,192 @@
+"""A spec over a grid of settings and seeds."""
+
+from __future__ import annotations
+
+import functools
+import importlib.metadata
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crowdspec.base.errors import InputError, listed
+from crowdspec.base.writing import check_target
+from crowdspec.experiments.compare import MOST_DAYS
+from crowdspec.experiments.grid import Grid
+from crowdspec.experiments.intervals import ratio_by_day
+from crowdspec.experiments.journal import Finding, Journal
+from crowdspec.experiments.preflight import Preflight, check_count, digest, starting_point
+from crowdspec.experiments.sweep_files import JOURNAL_FILE, SWEEP_FILES, dataset, save_sweep
+from crowdspec.experiments.trials import Failure, Played, Trial, error_for
+from crowdspec.experiments.workers import check_workers, open_workers
+from crowdspec.run import Progress
+from crowdspec.spec.sections import DEFAULT_KINDS
+from crowdspec.spec.spec import Draft, Spec, SpecLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    spec: Spec | SpecLike,
+    over: Mapping[str, Iterable[Any]],
+    *,
+    seeds: int = 1,
+    days: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    plugins: Iterable[object] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Solve a spec at every combination of the values in `over`, which maps dotted keys, or `scenario`, to lists.
+
+    Each combination runs with `seeds` seeds, counted up from the spec's. Its figures are the solve's, or with `days`
+    the means of that many simulated days. With `out`, the folder gets sweep.nc and sweep.csv, and a sweep that was
+    stopped resumes. `workers` and `scheduler` are as in `compare`.
+    """
+    draft, scenario, settings = starting_point(spec, settings, plugins)
+    plan = plan_sweep(draft, scenario, settings, over, seeds, days)
+    return plan.run(None if out is None else Path(out), workers, scheduler, progress)
+
+
+@dataclass(frozen=True)
+class _Cell:
+    trial: Trial
+    place: str
+    """Its coordinates, as text."""
+    sources: dict[str, str]
+    """A digest of each thing that its result depends on."""
+    refusal: Failure | None = None
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    """Cells whose specs have been checked, with their tables read."""
+
+    draft: Draft
+    grid: Grid
+    cells: list[_Cell]
+    attributes: dict[str, Any]
+
+    def run(
+        self, out: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
+    ) -> xr.Dataset:
+        check_workers(workers, scheduler)
+        progress, inputs = progress or (lambda _: None), self.draft.files.inputs
+        if out is not None:
+            _check_folder(out, inputs)
+        journal = Journal(out and out / JOURNAL_FILE, inputs)
+        findings = [_finding(cell.refusal) if cell.refusal else journal.find(cell.sources) for cell in self.cells]
+        waiting = [index for index, finding in enumerate(findings) if finding is None]
+        resumed = sum(1 for finding in findings if finding and finding.figures)
+        notices = _out_of_date(journal, [self.cells[index] for index in waiting])
+        if waiting:
+            with open_workers(workers, scheduler, progress) as pool:
+                done = len(findings) - len(waiting)
+                progress(f"Sweeping: {done:,} of {len(findings):,} cells done")
+                for number, result in pool.run(self.draft, [self.cells[index].trial for index in waiting]):
+                    cell, finding = self.cells[waiting[number]], _finding(result)
+                    findings[waiting[number]], done = finding, done + 1
+                    if isinstance(result, Played):
+                        journal.add(cell.place, cell.sources, finding)
+                    progress(f"Sweeping: {done:,} of {len(findings):,} cells done")
+        found = [finding for finding in findings if finding]
+        if not any(finding.figures for finding in found):
+            raise error_for([Failure(finding.reason, finding.status) for finding in found])
+        warnings = [*notices, *dict.fromkeys(warning for finding in found for warning in finding.warnings)]
+        swept = dataset(self.grid, found, self.attributes | {"resumed": resumed, "warnings": "\n".join(warnings[:50])})
+        if out is not None:
+            progress("Writing the sweep")
+            save_sweep(swept, out, inputs)
+        return swept
+
+
+def plan_sweep(
+    draft: Draft,
+    scenario: str | None,
+    settings: dict[str, Any],
+    over: Mapping[str, Iterable[Any]],
+    seeds: int,
+    days: int,
+) -> SweepPlan:
+    check_count("days", days, 0, MOST_DAYS)
+    for key in over.keys() & ({*settings, "scenario"} if scenario is not None else settings.keys()):
+        raise InputError.at(f"--over {key}", "is also given one fixed value. Fix it or sweep it, but not both.")
+    first_seed = settings.get("seed", draft.scenarios.get(scenario or "", {}).get("seed", draft.data.get("seed", 0)))
+    grid = Grid.of(over, seeds, first_seed, draft)
+    cells = list(_cells(draft, scenario, settings, grid, days))
+    if len(refusals := [cell.refusal for cell in cells if cell.refusal]) == len(cells):
+        raise error_for(refusals)
+    attributes = {
+        "name": str(settings.get("name", draft.data.get("name", ""))),
+        "spec": Path(draft.label).name,
+        "scenario": scenario or "",
+        "settings": json.dumps(settings, default=str),
+        "days": days,
+    }
+    return SweepPlan(draft, grid, cells, attributes)
+
+
+def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: Grid, days: int) -> Iterator[_Cell]:
+    preflight = Preflight()
+    for point in grid.points():
+        chosen = point.get("scenario", scenario)
+        settings = fixed | {key: value for key, value in point.items() if key != "scenario"}
+        sources, refusal = {}, None
+        try:
+            spec = draft.resolve(chosen, settings)
+            tables = {f"file {name}": value for name, value in preflight.tables_of(spec).items()}
+            written = {key: spec.data[key] for key in sorted(spec.data.keys() - {"name", "scenarios", "seed"})}
+            sources = {"the spec": digest(written), "the days": str(days), **_versions(spec), **tables}
+        except Exception as error:
+            refusal = Failure.of(error)
+        for seed in grid.axes["seed"]:
+            trial = Trial(chosen, settings | {"seed": seed}, range(days))
+            place = json.dumps(point | {"seed": seed}, sort_keys=True, default=str)
+            yield _Cell(trial, place, sources | {"the seed": str(seed)}, refusal)
+
+
+def _versions(spec: Spec) -> dict[str, str]:
+    """Of crowdspec, and of the plugins that the spec uses."""
+    registry = spec.draft.registry
+    used = [registry.components[role][getattr(spec, role).kind].package for role in DEFAULT_KINDS]
+    packages = sorted({"crowdspec", *used, *(name.partition(" ")[0] for name in registry.model_extenders)})
+    return {f"the version of {package}": _version(package) for package in packages}
+
+
+@functools.cache
+def _version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except (importlib.metadata.PackageNotFoundError, ValueError):
+        return "not installed"
+
+
+def _check_folder(out: Path, inputs: list[Path]) -> None:
+    if out.suffix.lower() in (".nc", ".csv") and not out.is_dir():
+        raise InputError.at(str(out), "looks like a file, and a sweep is written into a folder. Name a folder.")
+    for name in SWEEP_FILES:
+        check_target(out / name, inputs)
+
+
+def _out_of_date(journal: Journal, cells: list[_Cell]) -> list[str]:
+    stale = [changes for cell in cells if (changes := journal.changes(cell.place, cell.sources))]
+    names = listed(dict.fromkeys(name for changes in stale for name in changes))
+    return [f"{names} changed since the last run, so {len(stale):,} finished cells were run again."] if stale else []
+
+
+def _finding(result: Played | Failure) -> Finding:
+    if isinstance(result, Failure):
+        return Finding(result.status, {}, [], [], result.reason)
+    figures = result.planned
+    if result.days:
+        days = {name: np.array([day.get(name, np.nan) for day in result.days]) for name in result.days[0]}
+        days["pay_per_detour_hour"] = ratio_by_day(days["crowd_pay"], days["detour_hours"])
+        figures = {name: float(values.mean()) for name, values in days.items()}
+    return Finding(result.status, figures | {"seconds": result.seconds}, result.guarantees, result.warnings)

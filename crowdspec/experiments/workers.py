@@ -1,0 +1,61 @@
+"""Where trials run: in this process, in others on this machine, or on a Dask cluster. The results are the same."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from crowdspec.base.errors import InputError
+from crowdspec.experiments.preflight import check_count
+from crowdspec.experiments.trials import Failure, Played, Trial, attempt
+from crowdspec.run import Progress, available_cores
+from crowdspec.spec.spec import Draft
+
+Finished = Iterator[tuple[int, Played | Failure]]
+MOST_WORKERS = 1024
+
+
+class Workers(Protocol):
+    size: int
+    """How many trials can run at once."""
+
+    def run(self, draft: Draft, trials: Sequence[Trial]) -> Finished:
+        """Each trial's index and result, in the order in which they finish."""
+        ...
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None:
+        check_count("workers", workers, 1, MOST_WORKERS)
+        if scheduler is not None:
+            raise InputError.at(
+                "workers", "counts local processes, and a scheduler has its own. Give one or the other."
+            )
+
+
+@contextlib.contextmanager
+def open_workers(workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[Workers]:
+    """No local process outlives the block."""
+    if scheduler is not None:
+        from crowdspec.experiments.cluster import connected
+
+        with connected(scheduler, progress) as cluster:
+            yield cluster
+    else:
+        with contextlib.ExitStack() as cleanup:
+            yield _Local(workers or available_cores(), cleanup)
+
+
+class _Local:
+    def __init__(self, size: int, cleanup: contextlib.ExitStack) -> None:
+        self.size, self._cleanup = size, cleanup
+
+    def run(self, draft: Draft, trials: Sequence[Trial]) -> Finished:
+        count = max(1, min(self.size, len(trials)))
+        threads = self.size // count
+        if count == 1:
+            return ((index, attempt(draft, trial, threads)) for index, trial in enumerate(trials))
+        from crowdspec.experiments.processes import Processes
+
+        return self._cleanup.enter_context(contextlib.closing(Processes(draft, count, threads))).run(trials)

@@ -1,0 +1,1 @@
+"""One HTML file that works offline, for a solve, a comparison or a sweep."""
