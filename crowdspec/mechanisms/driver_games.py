@@ -99,7 +99,8 @@ class CostGame(Game):
 
     def report(self, agent: int) -> Report:
         drivers = self.market.drivers
-        truth = np.array([getattr(drivers, rate)[agent] for rate in _RATES])
+        # Under a model that does not follow from the rates, misstating them would be a trial that cannot fail.
+        truth = np.array([getattr(drivers, rate)[agent] for rate in _RATES if self.market.acceptance.follows_cost])
         return Report(f"driver {drivers.ids[agent]}", truth, lambda entry: f"its {_RATES[entry]}", can_withhold=False)
 
     def solve(self, lie: Lie, run: Run) -> Allocation:

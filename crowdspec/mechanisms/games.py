@@ -20,7 +20,7 @@ class Report:
     truth: Floats
     """Finite, and perhaps empty."""
     label: Callable[[int], str]
-    """Words for an entry, such as `its bid for task 1`. They name agents by id, so they survive a market's shrinking."""
+    """Words for an entry, such as `its bid for task 1`. Name agents by id: rows go as a market shrinks."""
     can_withhold: bool = True
     least: float = 0.0
     """The lowest number that may be stated."""

@@ -80,9 +80,10 @@ class Auction(Mechanism):
         if market.bids is not None:
             return games
         try:
-            return [BidGame(market, self.solve, collect_bids(market, run).bids), *games]
+            bidding = collect_bids(market, run)
         except TooManyBundlesError:  # only max_bids kept the market within the limit
             return games
+        return [BidGame(market, self.solve, bidding.bids), *games] if bidding.complete else games
 
     def award(
         self,

@@ -1,5 +1,6 @@
 """The greedy auction."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from crowdspec.base.errors import Problems, listed
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.bundles.bidding import ranked
 from crowdspec.market.market import Market
+from crowdspec.mechanisms.games import Game
 from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim
 from crowdspec.packing.constraints import constraint_name
@@ -51,4 +53,28 @@ class Greedy(Auction):
             Claim("individually_rational", True, "no winner is paid less than its bid"),
             budget_claim(market, "no winner is paid more than the courier would charge"),
             Claim("nonnegative_pay", True, "no winner is paid less than its bid"),
+            Claim("bounded_gain", True, "a lie gains no more than the bundle that it wins would truly save"),
+            self._loss_claim(market),
         ]
+
+    def gain_bound(self, market: Market, game: Game, agent: int, truthful: Allocation, lying: Allocation) -> float:
+        """Proposition 5. That a loser gains nothing rests on every one of its bids being free to win."""
+        won = lying.bundles.driver == agent
+        if agent not in truthful.bundles.driver and self.max_bids is None and not market.constraints:
+            return 0.0
+        left_to_platform = (market.fees(lying.bundles) - lying.pay)[won].sum()
+        return max(0.0, float(game.utility(lying)[agent] + left_to_platform))
+
+    def saving_share(self, market: Market, game: Game) -> float:
+        """Proposition 9: one in min(drivers, tasks, M + 1). The last needs every bid, so it fails under `max_bids`."""
+        divisors: list[float] = [len(market.drivers), len(market.tasks)]
+        if self.max_bids is None:
+            stated = math.inf if market.bids is None else market.bids.bundles.tasks.sizes.max(initial=0)
+            divisors.append(min(market.trips.max_tasks.max(initial=0), stated) + 1)
+        return 1 / max(1, min(divisors))
+
+    def _loss_claim(self, market: Market) -> Claim:
+        if market.constraints:
+            return Claim("bounded_loss", False, "an early winner may use up what a constraint allows")
+        rivals = "drivers, tasks" + (", largest bundle + 1" if self.max_bids is None else "")
+        return Claim("bounded_loss", True, f"it makes at least 1 / min({rivals}) of the greatest possible saving")

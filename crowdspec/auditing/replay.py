@@ -1,0 +1,174 @@
+"""Feasibility: an allocation checked against the spec's rules, stop by stop.
+
+It shares no code with the routing or the timetable, so that a fault in them cannot hide itself.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdspec.market.bundles import DEPOT_STOP, Bundles
+from crowdspec.market.market import Market
+from crowdspec.market.sources import RULES
+from crowdspec.mechanisms.games import tasks_in_words
+from crowdspec.outcome.allocation import Allocation
+from crowdspec.packing.constraints import counted
+
+# Wider than the language's tolerance, since sums taken in another order round differently.
+_SLACK = 1e-7
+
+
+@dataclass(frozen=True)
+class _Trip:
+    origin: int
+    destination: int
+    start: float
+    baseline_time: float
+    baseline_distance: float
+    rules: dict[str, float]
+
+
+def first_fault(market: Market, allocation: Allocation) -> str | None:
+    """In words, a reason why the allocation could not be carried out."""
+    checks = (_malformed, _unbid, _oversized, _route_faults, _broken_constraints)
+    return next((fault for check in checks for fault in check(market, allocation)), None)
+
+
+def carrier(market: Market, bundles: Bundles, row: int) -> str:
+    driver = bundles.driver[row]
+    return f"driver {market.drivers.ids[driver]}" if driver >= 0 else "an anonymous driver"
+
+
+def load_in_words(market: Market, bundles: Bundles, row: int) -> str:
+    return tasks_in_words(market.tasks.ids.names(bundles.tasks[row]))
+
+
+def _over(value: float, limit: float) -> bool:
+    return value > limit + _SLACK * max(1.0, abs(limit) * 1e-3)
+
+
+def _malformed(market: Market, allocation: Allocation) -> Iterator[str]:
+    bundles = allocation.bundles
+    if len(allocation.pay) != len(bundles) or not np.isfinite(allocation.pay).all():
+        yield "A bundle has no finite pay"
+    if not ((allocation.accepted >= 0) & (allocation.accepted <= 1 + _SLACK)).all():
+        yield "An accept_probability is not between 0 and 1"
+    named = bundles.driver[bundles.driver >= 0]
+    for what, used, ids in (("task", bundles.tasks.values, market.tasks.ids), ("driver", named, market.drivers.ids)):
+        if ((used < 0) | (used >= len(ids))).any():
+            yield f"A bundle has a {what} that the market does not have"
+        for twice in np.flatnonzero(np.bincount(used) > 1):
+            yield f"The result uses {what} {ids[twice]} twice"
+
+
+def _unbid(market: Market, allocation: Allocation) -> Iterator[str]:
+    if market.bids is None:
+        return
+    bundles, offered = allocation.bundles, market.bids.bundles
+    offered = offered.take(np.isin(offered.driver, bundles.driver))
+    known = {(driver, frozenset(tasks.tolist())) for driver, tasks in zip(offered.driver, offered.tasks, strict=True)}
+    for row, tasks in enumerate(bundles.tasks):
+        if (bundles.driver[row], frozenset(tasks.tolist())) not in known:
+            yield f"There is no bid by {carrier(market, bundles, row)} for {load_in_words(market, bundles, row)}"
+
+
+def _oversized(market: Market, allocation: Allocation) -> Iterator[str]:
+    """This holds with or without a route."""
+    bundles, most = allocation.bundles, np.zeros(len(market.drivers) + 1)
+    np.maximum.at(most, market.trips.driver, market.trips.max_tasks)
+    most[-1] = market.rules.max_tasks or math.inf
+    for row in np.flatnonzero(bundles.tasks.sizes > most[bundles.driver]).tolist():
+        who, load = carrier(market, bundles, row), load_in_words(market, bundles, row)
+        yield f"The result gives {who} {load}, where max_tasks is {most[bundles.driver[row]]:g}"
+
+
+def _broken_constraints(market: Market, allocation: Allocation) -> Iterator[str]:
+    for rule in market.constraints:
+        total = math.fsum(counted(rule, market, allocation.bundles, allocation.pay))
+        slack = 1e-6 * max(1.0, abs(total))  # solvers keep a row no more tightly
+        if (rule.at_most is not None and total > rule.at_most + slack) or (
+            rule.at_least is not None and total < rule.at_least - slack
+        ):
+            yield f"The constraint '{rule}' is broken: the sum is {total:.6g}"
+
+
+def _route_faults(market: Market, allocation: Allocation) -> Iterator[str]:
+    bundles = allocation.bundles
+    routed = (bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0))
+    for row in np.flatnonzero(routed).tolist():
+        fault = _order_fault(market, bundles, row) or next(_driving_faults(market, bundles, row), None)
+        if fault:
+            yield f"The route of {carrier(market, bundles, row)} with {load_in_words(market, bundles, row)} {fault}"
+
+
+def _order_fault(market: Market, bundles: Bundles, row: int) -> str | None:
+    """Whether the stops collect each task once and then deliver it, on one of the driver's own trips."""
+    tasks, stops, depot = market.tasks, bundles.stops[row].tolist(), bundles.depot[row]
+    trip, driver = bundles.trip[row], bundles.driver[row]
+    if driver >= 0 and not (0 <= trip < len(market.trips) and market.trips.driver[trip] == driver):
+        return "is not on a trip of that driver"
+    expected = set()
+    for task in bundles.tasks[row].tolist():
+        collection = 2 * task if tasks.pickup[task] >= 0 else DEPOT_STOP
+        expected |= {collection, 2 * task + 1}
+        if collection == DEPOT_STOP and (depot < 0 or not tasks.held_at[task, depot]):
+            return f"visits no depot that holds task {tasks.ids[task]}"
+        if collection not in stops or 2 * task + 1 not in stops[stops.index(collection) :]:
+            return f"does not collect task {tasks.ids[task]} and then deliver it"
+    return "makes a stop twice, or for a task that it does not carry" if len(stops) > len(expected) else None
+
+
+def _trip_of(market: Market, bundles: Bundles, row: int, first_stop: int) -> _Trip:
+    """An anonymous driver with no trip starts at the first stop, at time 0, and ends at the last."""
+    trips, trip = market.trips, bundles.trip[row]
+    if not 0 <= trip < len(trips):
+        rules = {rule: math.inf if (limit := getattr(market.rules, rule)) is None else limit for rule in RULES}
+        return _Trip(first_stop, -1, 0.0, 0.0, 0.0, rules)
+    baseline = trips.start[trip], trips.baseline_time[trip], trips.baseline_distance[trip]
+    rules = {rule: getattr(trips, rule)[trip] for rule in RULES}
+    return _Trip(trips.origin[trip], trips.destination[trip], *baseline, rules)
+
+
+def _place(market: Market, stop: int, depot: int) -> int:
+    if stop == DEPOT_STOP:
+        return int(market.depots.place[depot])
+    return int((market.tasks.dropoff if stop % 2 else market.tasks.pickup)[stop // 2])
+
+
+def _driving_faults(market: Market, bundles: Bundles, row: int) -> Iterator[str]:
+    tasks, stops, carried = market.tasks, bundles.stops[row].tolist(), bundles.tasks[row].tolist()
+    places = [_place(market, stop, bundles.depot[row]) for stop in stops]
+    trip = _trip_of(market, bundles, row, places[0])
+    path = np.array([trip.origin, *places, *([trip.destination] if trip.destination >= 0 else [])])
+    minutes, distances = (measure.tolist() for measure in market.travel.between(path[:-1], path[1:]))
+    if not math.isfinite(sum(minutes) + sum(distances)):
+        yield "has a leg that cannot be driven"
+    clock, load, peak = trip.start, 0.0, 0.0
+    for stop, leg in zip(stops, minutes, strict=False):
+        clock += leg
+        if stop != DEPOT_STOP and stop % 2:
+            task = stop // 2
+            clock = max(clock, tasks.earliest[task])
+            if _over(clock, tasks.latest[task]):
+                yield f"delivers task {tasks.ids[task]} at {clock:.10g}, where latest is {tasks.latest[task]:.10g}"
+            clock, load = clock + tasks.service_time[task], load - tasks.load[task]
+            continue
+        for task in [task for task in carried if tasks.pickup[task] < 0] if stop == DEPOT_STOP else [stop // 2]:
+            clock, load = max(clock, tasks.ready[task]), load + tasks.load[task]
+        peak = max(peak, load)
+    measured = {
+        "max_tasks": len(carried),
+        "capacity": peak,
+        "max_detour_time": clock + sum(minutes[len(stops) :]) - trip.start - trip.baseline_time,
+        "max_detour_distance": sum(distances) - trip.baseline_distance,
+        "max_drive_time": sum(minutes),
+    }
+    for rule, value in measured.items():
+        if _over(value, trip.rules[rule]):
+            yield f"needs {value:.10g}, where {rule} is {trip.rules[rule]:.10g}"
+    # A driver is paid for the reported detour. That may be longer, for stops that were booked and left empty.
+    for name in ("detour_time", "detour_distance"):
+        if _over(measured[f"max_{name}"], reported := getattr(bundles, name)[row]):
+            yield f"has a {name} of {measured[f'max_{name}']:.10g}, and reports {reported:.10g}"

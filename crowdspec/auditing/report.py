@@ -1,0 +1,154 @@
+"""What an audit found."""
+
+import dataclasses
+import json
+import os
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from crowdspec.base.terminal import printable
+from crowdspec.base.writing import write_files
+
+LIE_SCENARIO = "lie"
+NOT_A_PROOF = (
+    "A search is not a proof: a property that held here may still break on a market or a lie that was not tried."
+)
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """A violation, on as small a market as it could be shrunk to."""
+
+    story: str
+    """Who lied, how, and what they gained; or who lost what."""
+    amount: float | None
+    """The gain, the loss or the shortfall. None for a fault of feasibility."""
+    drivers: int
+    tasks: int
+    generated: bool
+    """Whether it comes from a generated market, and not from the spec's own."""
+    claimed: bool
+    """Whether the mechanism claims the property on this very market."""
+    spec: dict[str, Any] | None
+    """The market, with any lie as the scenario `lie`. None if it could not be written so that `solve` reproduces it."""
+
+    def to_toml(self) -> str | None:
+        import tomli_w
+
+        if self.spec is None:
+            return None
+        hint = f" Solve it as it is, and then with --scenario {LIE_SCENARIO}." if "scenarios" in self.spec else ""
+        comment = textwrap.fill(printable(self.story + hint), 100, initial_indent="# ", subsequent_indent="# ")
+        return f"{comment}\n{tomli_w.dumps(self.spec)}"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One property."""
+
+    name: str
+    claimed: bool
+    """Whether the mechanism claims it on the spec's market."""
+    claim_reason: str
+    holds: bool | None
+    """True if no trial broke it, False if one did, and None if there was none."""
+    reason: str | None
+    """Why there was no trial."""
+    trials: int
+    own_trials: int
+    """Those on the spec's own market."""
+    on_own_market: str | None
+    """The largest violation found on the spec's own market, before shrinking."""
+    counterexample: Counterexample | None
+
+    @property
+    def breaks_claim(self) -> bool:
+        return self.counterexample is not None and self.counterexample.claimed
+
+    @property
+    def verdict(self) -> str:
+        if self.holds is None:
+            return f"not applicable: {self.reason}"
+        if self.holds:
+            return f"held in {self.trials:,} trial{'s' * (self.trials != 1)} ({self.own_trials:,} on this market)"
+        place = "this market" if self.on_own_market else "a generated market"
+        return f"VIOLATED on {place}" + (", where it is claimed" if self.breaks_claim else "")
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The result of `crowdspec.audit`. Index it by a property's name."""
+
+    mechanism: str
+    seed: int
+    properties: tuple[Finding, ...]
+    generated_markets: int
+    cut_short: bool
+    """Whether a time limit ended any of the work, so that the same seed may give another report."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
+
+    def __getitem__(self, name: str) -> Finding:
+        return {finding.name: finding for finding in self.properties}[name]
+
+    @property
+    def passed(self) -> bool:
+        """False only if a property broke on a market where the mechanism claims it."""
+        return not any(finding.breaks_claim for finding in self.properties)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": 1,
+            "mechanism": self.mechanism,
+            "passed": self.passed,
+            "seed": self.seed,
+            "generated_markets": self.generated_markets,
+            "cut_short": self.cut_short,
+            "properties": [dataclasses.asdict(finding) for finding in self.properties],
+            "notes": [*self.notes, NOT_A_PROOF],
+            "warnings": list(self.warnings),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict())
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each counterexample as `PROPERTY.toml`, and return those paths."""
+        examples = {Path(folder, f"{found.name}.toml"): found.counterexample for found in self.properties}
+        texts = {path: text for path, example in examples.items() if example and (text := example.to_toml())}
+        write_files(texts, self._inputs)
+        return list(texts)
+
+    def __str__(self) -> str:
+        width = max(len(finding.name) for finding in self.properties)
+        lines = [f"Audit of {self.mechanism}: seed {self.seed}, {self.generated_markets:,} generated markets", ""]
+        for finding in self.properties:
+            claim = "claimed" if finding.claimed else "not claimed"
+            lines.append(f"{finding.name:<{width}}  {claim:<11}  {finding.verdict}")
+        for finding in self.properties:
+            lines += _evidence(finding)
+        broken = ", ".join(finding.name for finding in self.properties if finding.breaks_claim)
+        ending = f"FAILED: the claim of {broken} is broken." if broken else "No claim was broken."
+        return printable("\n".join([*lines, "", *(_wrapped(text) for text in (*self.notes, ending, NOT_A_PROOF))]))
+
+
+def _evidence(finding: Finding) -> list[str]:
+    if (example := finding.counterexample) is None:
+        return []
+    texts = []
+    if finding.claim_reason and not finding.claimed:
+        texts.append(f"Not claimed on this market: {finding.claim_reason}.")
+    if finding.on_own_market not in (None, example.story):
+        texts.append(f"On this market: {finding.on_own_market}")
+    size = f"{example.drivers:,} driver{'s' * (example.drivers != 1)} and {example.tasks:,} task{'s' * (example.tasks != 1)}"
+    texts.append(f"With {size} of {'a generated' if example.generated else 'this'} market: {example.story}")
+    if example.spec is None:
+        texts.append("It could not be written as a spec that solve reproduces.")
+    return ["", finding.name, *(_wrapped(text, "  ") for text in texts)]
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, 120, initial_indent=indent, subsequent_indent=indent)
