@@ -1,0 +1,31 @@
+"""The compiled auction among a spec's own drivers."""
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.jit import kernel
+from crowdspec.base.limits import TOLERANCE
+
+
+@kernel()
+def take_in_turn(
+    arrivals: Ints, first_pair: Ints, bundle: Ints, reservation: Floats, prices: Floats
+) -> tuple[Ints, Ints]:
+    """For each bundle, the pair that took it or -1, and the round. `arrivals` has each round's order of drivers.
+
+    A pair is a driver and a bundle within its limits; driver d has those from `first_pair[d]` to `first_pair[d + 1]`.
+    """
+    taken_by, taken_in = np.full(prices.shape[1], -1, np.int64), np.full(prices.shape[1], -1, np.int64)
+    is_busy = np.zeros(len(first_pair), np.bool_)
+    for turn in range(len(prices)):
+        for driver in arrivals[turn]:
+            if is_busy[driver]:
+                continue
+            best, best_gain = -1, -np.inf
+            for pair in range(first_pair[driver], first_pair[driver + 1]):
+                gain = prices[turn, bundle[pair]] - reservation[pair]
+                if taken_by[bundle[pair]] < 0 and gain >= -TOLERANCE and gain > best_gain + TOLERANCE:
+                    best, best_gain = pair, gain
+            if best >= 0:
+                taken_by[bundle[best]], taken_in[bundle[best]], is_busy[driver] = best, turn, True
+    return taken_by, taken_in

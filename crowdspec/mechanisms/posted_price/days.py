@@ -1,0 +1,99 @@
+"""Simulated days: posted bundles put to the anonymous crowd, or to the spec's own drivers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdspec.acceptance.base import ReservationPay
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.limits import TOLERANCE
+from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
+from crowdspec.mechanisms.posted_price.crowd import Crowd
+from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.takers import takers
+from crowdspec.outcome.allocation import Realised
+from crowdspec.run import Run
+
+_MOST_DAYS, _FEWEST_DAYS = 400, 20
+# A large market varies less from day to day, and gets fewer days: about this many draws in all.
+_DRAWS = 40_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Audience:
+    """Who sees the posted bundles. One row a driver and a bundle that it could take."""
+
+    posted: Ints
+    bundles: Bundles
+    reservation: ReservationPay
+
+    @classmethod
+    def of(cls, market: Market, bundles: Bundles, run: Run) -> "Audience":
+        inputs = (bundles, market.tasks, market.drivers, market.trips, market.travel, market.acceptance)
+        if (known := run.recall("audience", inputs)) is None:
+            routes = Routes(bundles.depot, bundles.tasks)
+            if len(market.drivers):
+                posted, pairs = takers(market, routes)
+                known = cls(posted, pairs, market.reservation_pay(pairs))
+            else:
+                anonymous, timetable = Crowd.of(market).drive(routes)
+                known = cls(np.arange(len(routes)), bundles, anonymous.reservation_pay(timetable.bundles))
+            run.remember("audience", inputs, known)
+        return known
+
+    def play(self, market: Market, prices: Floats) -> Realised:
+        rows, pay, reservation = self.day(market, prices)
+        return Realised(self.bundles.take(rows), pay, reservation)
+
+    def day(self, market: Market, prices: Floats) -> tuple[Ints, Floats, Floats]:
+        """The rows taken on `market.day`, with the pay and the reservation pay of each."""
+        return self._drivers_day(market, prices) if len(market.drivers) else self._anonymous_day(market, prices)
+
+    def _anonymous_day(self, market: Market, prices: Floats) -> tuple[Ints, Floats, Floats]:
+        shares = np.maximum(market.random("anonymous crowd").random(prices.shape), 2.0**-53)
+        reservation = self.reservation.quantile(shares)
+        accepts = prices >= reservation - TOLERANCE
+        rows = np.flatnonzero(accepts.any(axis=0))
+        turn = accepts.argmax(axis=0)[rows]
+        return rows, prices[turn, rows], reservation[turn, rows]
+
+    def _drivers_day(self, market: Market, prices: Floats) -> tuple[Ints, Floats, Floats]:
+        from crowdspec.mechanisms.posted_price.arrivals import take_in_turn
+
+        driver, count, random = self.bundles.driver, len(market.drivers), market.random("arrivals")
+        reservation = np.array(self.reservation.quantile(market.quantiles()[driver]), float)
+        arrivals = np.array([random.permutation(count) for _ in prices])
+        first_pair = np.searchsorted(driver, np.arange(count + 1, dtype=driver.dtype))
+        rows, turn = take_in_turn(arrivals, first_pair, self.posted, reservation, np.array(prices, float, order="C"))
+        taken = np.flatnonzero(rows >= 0)
+        return rows[taken], prices[turn[taken], taken], reservation[rows[taken]]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Means over simulated days."""
+
+    accepted: Floats
+    """For each bundle, the share of days on which it was taken."""
+    pay: Floats
+    """For each bundle, counting 0 on a day when it was not taken."""
+    days: int
+    standard_error: float
+    """Of the total cost."""
+
+
+def simulate(market: Market, audience: Audience, prices: Floats, fee: Floats, run: Run) -> Simulated:
+    draws = len(audience.posted) + len(prices) * len(market.drivers)
+    days = min(_MOST_DAYS, max(_FEWEST_DAYS, _DRAWS // draws))
+    accepted, paid = np.zeros((2, len(fee)))
+    savings: list[float] = []
+    while len(savings) < days and (len(savings) < 2 or not run.expired):
+        run.progress(f"Simulating day {len(savings) + 1:,} of {days:,}")
+        rows, pay, _ = audience.day(market.replace(day=len(savings)), prices)
+        taken = audience.posted[rows]
+        accepted[taken] += 1
+        paid[taken] += pay
+        savings.append(float((fee[taken] - pay).sum()))
+    days = len(savings)
+    return Simulated(accepted / days, paid / days, days, float(np.std(savings, ddof=1) / np.sqrt(days)))

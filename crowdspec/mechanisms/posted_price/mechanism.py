@@ -1,0 +1,175 @@
+"""The options of `posted_price`, what it refuses, and what it guarantees."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+
+from crowdspec.base.errors import InputError, Problems, listed
+from crowdspec.base.options import NonNegative
+from crowdspec.market.market import Market, Needs
+from crowdspec.mechanisms.base import Mechanism
+from crowdspec.mechanisms.exporting import exported_packing
+from crowdspec.mechanisms.posted_price.choosing import candidates, greedy_choice, optimized_choice
+from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
+from crowdspec.mechanisms.posted_price.days import Audience
+from crowdspec.mechanisms.posted_price.ladder import Ladder
+from crowdspec.mechanisms.posted_price.posting import posted
+from crowdspec.mechanisms.posted_price.pricing import Pricer
+from crowdspec.mechanisms.sealed_bids import budget_claim
+from crowdspec.outcome.allocation import Allocation, Claim, Realised
+from crowdspec.packing.constraints import constraint_name
+from crowdspec.run import Run
+
+if TYPE_CHECKING:
+    import linopy
+
+Factor = Annotated[float, Field(ge=0, le=1e6)]
+
+
+class PostedPrice(Mechanism):
+    """Bundles offered to an anonymous crowd at a posted price, which may rise from round to round."""
+
+    kind: Literal["posted_price"] = "posted_price"
+
+    bundling: Literal["greedy", "optimized"] = "greedy"
+    """`greedy` takes the farthest task, then the nearest to it; `optimized` chooses bundles and prices together."""
+    opening: Literal["optimal", "one_round", "base"] = "optimal"
+    """The first price: the best for these `rounds` and this `increase`, the best for one round, or the least pay."""
+    rounds: int = Field(1, ge=1, le=1000)
+    """How many times a bundle is offered before it goes to the courier."""
+    increase: NonNegative | Literal["optimal"] = 0.05
+    """The share of the opening price that each round adds; or `optimal`, for the best price in every round."""
+    min_pay_factor: Factor = 1.0
+    """The least pay, as a multiple of the bundle's cost."""
+    max_pay_factor: Factor = 3.0
+    """The greatest pay, as a multiple of the bundle's cost."""
+    fallback_factor: Factor | None = None
+    """The courier's fee for a bundle, as a multiple of its cost. Absent: the sum of its tasks' `outsource_cost`."""
+
+    @field_validator("increase", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(f'{value!r} is not allowed. Give a share from 0 up, such as 0.05, or "optimal"') from None
+
+    @model_validator(mode="after")
+    def _factors_in_order(self) -> Self:
+        for name, factor in (("max_pay_factor", self.max_pay_factor), ("fallback_factor", self.fallback_factor)):
+            if factor is not None and factor < self.min_pay_factor:
+                raise ValueError(
+                    f"{name} ({factor:g}) is below min_pay_factor ({self.min_pay_factor:g}), so no price can be "
+                    "offered. Raise the one, or lower the other"
+                )
+        return self
+
+    def needs(self) -> Needs:
+        ignores = {"mechanism.increase"} if self.rounds == 1 else set()
+        if self.fallback_factor is not None:
+            ignores |= {"outsourcing", "tasks.outsource_cost"}
+        if self.bundling == "greedy":
+            ignores |= {"routing", "solver.name", "solver.gap"}
+        return Needs(ignores=frozenset(ignores), fees=self.fallback_factor is None, drivers=False, constraints=True)
+
+    def check(self, market: Market, problems: Problems) -> None:
+        anonymous = Crowd.of(market).anonymous
+        if not (anonymous.drivers.value_of_time + anonymous.drivers.cost_per_distance).any():
+            problems.error(
+                market.where("acceptance"),
+                "posted prices are multiples of a bundle's cost, and both cost rates are 0"
+                f"{' for most drivers' if len(market.drivers) else ''}. Set value_of_time or cost_per_distance.",
+            )
+        if not len(market.drivers):
+            _check_anonymous(anonymous, problems)
+        tasks = market.tasks
+        unpriced = np.flatnonzero(~np.isfinite(tasks.direct_distance) & np.isnan(tasks.outsource_cost))
+        if self.fallback_factor is not None and len(unpriced):
+            problems.error(
+                market.where("mechanism.fallback_factor"),
+                f"cannot price task {listed(tasks.ids.names(unpriced))}, whose direct trip is unreachable. "
+                "Add that leg to the travel data, or give the task an outsource_cost.",
+            )
+        self._check_constraints(market, problems)
+
+    def _check_constraints(self, market: Market, problems: Problems) -> None:
+        for index, rule in enumerate(market.constraints):
+            where = market.where(constraint_name(index))
+            if self.bundling == "greedy":
+                problems.error(
+                    where, 'greedy bundles cannot honour a constraint. Set mechanism.bundling = "optimized".'
+                )
+            elif rule.drivers:
+                problems.error(
+                    where, "anyone may take a posted bundle, so it cannot count some drivers. Remove `drivers`."
+                )
+            elif rule.measure == "pay" and not Ladder(self.rounds, self.increase).is_level:
+                problems.warn(
+                    where, "sums the opening prices, and later rounds may pay more. Set rounds = 1 to prevent it."
+                )
+            elif rule.measure.startswith("detour") and len(market.drivers):
+                problems.warn(where, "sums the posted routes, from the pickup point on. Drivers' own detours differ.")
+
+    def solve(self, market: Market, run: Run) -> Allocation:
+        pricer = Pricer(Crowd.of(market), self)
+        alone = Alone.of(pricer.crowd)
+        choose = greedy_choice if self.bundling == "greedy" else optimized_choice
+        # A table of drivers leaves days to simulate.
+        return posted(pricer, alone, choose(pricer, alone, run.portion(0.8 if len(market.drivers) else 1.0)), run)
+
+    def model(self, market: Market, run: Run) -> linopy.Model:
+        where = market.where("mechanism.bundling")
+        if self.bundling == "greedy":
+            raise InputError.at(where, 'greedy bundles come from no model. Set it to "optimized" to export one.')
+        pricer = Pricer(Crowd.of(market), self)
+        found = candidates(pricer, Alone.of(pricer.crowd), run)
+        if not found.complete:
+            run.warn(where, "not every bundle could be listed, so the model chooses among those that a search found.")
+        return exported_packing(found.packing, run)
+
+    def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
+        return Audience.of(market, allocation.bundles, run).play(market, np.asarray(allocation.columns["prices"]).T)
+
+    def claims(self, market: Market, run: Run) -> list[Claim]:
+        is_level = Ladder(self.rounds, self.increase).is_level
+        return [
+            Claim(
+                "truthful",
+                is_level,
+                "a driver's answer cannot change a price"
+                if is_level
+                else "a driver may gain by waiting for a later round",
+            ),
+            Claim("individually_rational", True, "a driver takes a bundle only at a price that it accepts"),
+            self._budget_claim(market, run, is_level=is_level),
+            Claim("nonnegative_pay", True, "no price is below min_pay_factor times the bundle's cost"),
+        ]
+
+    def _budget_claim(self, market: Market, run: Run, *, is_level: bool) -> Claim:
+        if self.fallback_factor is not None:
+            doubt = "under fallback_factor, prices and fees follow the route and not the fares"
+        elif not is_level and self.increase != "optimal":
+            doubt = "a fixed increase may take a price past the courier's fee"
+        elif any(rule.at_least is not None for rule in market.constraints):
+            doubt = "a constraint may call for a bundle that costs more than the courier"
+        elif self.bundling == "optimized" and run.registry.model_extenders:
+            doubt = f"plugin {listed(run.registry.model_extenders)} changes the model"
+        else:
+            return budget_claim(market, "no price is above what the courier would charge")
+        return Claim("budget_balanced", False, doubt)
+
+
+def _check_anonymous(anonymous: Market, problems: Problems) -> None:
+    faults = Problems()
+    anonymous.acceptance.check(anonymous, faults)
+    if faults.errors:
+        problems.error(
+            anonymous.where("acceptance"),
+            "with no table of drivers the crowd is anonymous, and has no class and no columns, which this model needs "
+            f"({faults.errors[0].message.partition('. ')[0]}). Keep one class with no attributes, or add drivers.",
+        )
+    if "agents.drivers" in anonymous.given:
+        problems.warn(anonymous.where("agents.drivers"), "has no rows, so bundles are posted to an anonymous crowd.")
