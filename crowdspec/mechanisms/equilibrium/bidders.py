@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
+from crowdspec.market.columns import Columns
 from crowdspec.mechanisms.equilibrium.bids import Bids
 from crowdspec.mechanisms.equilibrium.model import NONE, TwoSided
 from crowdspec.mechanisms.equilibrium.paths import best_paths, paths_above
@@ -14,7 +15,7 @@ _COSTS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class Choices(Columns):
     """Options of agents, where drivers are numbered before shippers."""
 
     agent: Ints
@@ -23,12 +24,8 @@ class Choices:
     worth: Floats
     """A shipper's value, or a driver's cost negated."""
 
-    def take(self, rows: Ints) -> "Choices":
-        return Choices(self.agent[rows], self.cells[rows], self.worth[rows])
-
     def __add__(self, other: "Choices") -> "Choices":
-        pairs = (self.agent, other.agent), (self.cells, other.cells), (self.worth, other.worth)
-        return Choices(*map(np.concatenate, pairs))
+        return Choices.concatenate([self, other])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +69,7 @@ class Bidders:
         """Demand less supply, if every copy of each agent takes its choice."""
         weights, shape = self.sign(choices.agent) * self.copies[choices.agent], self.market.shape
         totals = [np.bincount(slot + 1, weights, shape[0] * shape[1] + 1)[1:] for slot in choices.cells.T]
-        return np.sum(totals, axis=0, dtype=np.float64).reshape(shape)
+        return np.array(totals, np.float64).sum(axis=0).reshape(shape)
 
     def best(self, prices: Floats) -> tuple[Choices, Floats]:
         """Every agent's best option, and its gain."""

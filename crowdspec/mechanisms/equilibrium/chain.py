@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.mechanisms.equilibrium.logspace import log_product, log_sum, or_zero, pair_sums
 from crowdspec.mechanisms.equilibrium.model import Drivers, distinct, members
 
@@ -63,3 +63,14 @@ class Chain:
             for before, after in zip(arrivals, self.onward[apart:], strict=False):
                 counts += pair_sums(before + log_drivers[..., None], between, after)
         return counts
+
+
+def served(drivers: Drivers, windows: int) -> Bools:
+    """The cells that some driver has a way to serve."""
+    prices = np.zeros((windows, drivers.types))
+    cells = np.zeros(prices.shape, bool)
+    for batch in batches(drivers):
+        chain = Chain.at(drivers, batch, prices)
+        for before, after in zip(chain.arrivals(), chain.onward, strict=True):
+            np.logical_or.at(cells, drivers.window[batch[:, 0]], np.isfinite(before + after).any(axis=1))
+    return cells

@@ -8,6 +8,7 @@ import xarray as xr
 from crowdspec.base.arrays import Floats
 from crowdspec.mechanisms.equilibrium.bids import Bids
 from crowdspec.mechanisms.equilibrium.model import TwoSided
+from crowdspec.optimise.modelling import strict_semantics
 
 
 def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
@@ -25,8 +26,7 @@ def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
     def labelled(values: np.ndarray, *dims: str) -> xr.DataArray:
         return xr.DataArray(values, [pd.RangeIndex(sizes[dim], name=dim) for dim in dims])
 
-    with linopy.options:
-        linopy.options["semantics"] = "v1"
+    with strict_semantics():
         model, worth = linopy.Model(), []
 
         def choose(name: str, gains: Floats, *dims: str) -> linopy.Variable:
@@ -54,5 +54,5 @@ def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
             of_type = labelled(market.shipper_type[:, None] == np.arange(types), "shipper", "type")
             demand = (send.sel(window=window, drop=True) * of_type.astype(float)).sum("shipper")
             model.add_constraints(demand - supply <= 0, name=f"supply_{window}")
-        model.add_objective(linopy.merge(worth), sense="max")
+        model.add_objective(sum(worth[1:], worth[0]), sense="max")
     return model

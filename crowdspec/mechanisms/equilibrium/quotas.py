@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
+from crowdspec.market.columns import Columns
 from crowdspec.mechanisms.equilibrium.fluid import Fluid
 from crowdspec.mechanisms.equilibrium.model import NONE
 
@@ -12,7 +13,7 @@ _SHARES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
-class Quotas:
+class Quotas(Columns):
     """The most drivers of a group who may take a path. Opting out has no limit."""
 
     group: Ints
@@ -24,7 +25,7 @@ def bundle_quotas(fluid: Fluid) -> Quotas:
     """Split each group among stopping and the next types by largest remainder, then each part again, to full depth."""
     none = Quotas(np.empty(0, int), np.empty((0, fluid.market.drivers.depth), int), np.empty(0, int))
     parts = [none, *(part for batch in range(len(fluid.batches)) for part in _of_batch(fluid, batch))]
-    return Quotas(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("group", "paths", "limit")))
+    return Quotas.concatenate(parts)
 
 
 def largest_remainder(totals: Ints, shares: Floats) -> Ints:

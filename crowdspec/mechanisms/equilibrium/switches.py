@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.mechanisms.equilibrium.bidders import Bidders, Choices
 from crowdspec.mechanisms.equilibrium.model import NONE
+from crowdspec.optimise.highs import Status, load, run_highs, solve_program
+from crowdspec.optimise.program import Program
+from crowdspec.run import Run
 
 _MOST_NODES = 200
 
@@ -31,32 +33,26 @@ class Switches:
     base: Choices
     options: Choices
 
-    def relax(self, low: Floats, high: Floats, seconds: float) -> Relaxed | None:
+    def relax(self, low: Floats, high: Floats, run: Run) -> Relaxed | None:
         """Solve the LP with prices held between `low` and `high`. None if time ran out."""
-        highs = self._program(low, high, seconds)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs = load(self._program(low, high), relaxed=True)
+        if run_highs(highs, run) != Status.kOptimal:
             return None
         solution, options = highs.getSolution(), len(self.options.agent)
         values = np.array(solution.col_value)
         bought, sold = values[options:].reshape(2, *low.shape) > 1e-7
-        prices = np.clip(-np.array(solution.row_dual[: low.size]).reshape(low.shape), low, high)
+        prices = np.clip(np.array(solution.row_dual[: low.size]).reshape(low.shape), low, high)
         return Relaxed(values[:options], prices, bought | (sold & (low > 0)))
 
-    def solve(self, seconds: float, slack: float) -> tuple[Floats | None, float]:
-        """Whole switches within `slack` of the best, if any are found, and a bound on the surplus that they reach."""
-        # No shipper gives more than this, so buying a slot from nowhere never beats dropping a parcel.
+    def solve(self, run: Run) -> tuple[Floats | None, float]:
+        """The best whole switches that are found, and a bound on the surplus that any reach."""
+        # No shipper gives this much, so buying a slot from nowhere never beats dropping a parcel.
         ceiling = np.full(self.bidders.market.shape, self.bidders.values.max(initial=0) + 1)
-        highs, options = self._program(np.zeros_like(ceiling), ceiling, seconds), len(self.options.agent)
-        highs.changeColsIntegrality(options, np.arange(options, dtype=np.int32), np.ones(options, np.uint8))
-        for name, value in ("mip_rel_gap", 0.0), ("mip_abs_gap", slack), ("mip_max_nodes", _MOST_NODES):
-            highs.setOptionValue(name, value)
-        highs.run()
-        info = highs.getInfo()
-        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        program = self._program(np.zeros_like(ceiling), ceiling)
+        solved = solve_program(program, run, mip_rel_gap=0.0, mip_max_nodes=_MOST_NODES)
+        if solved.x is None:
             return None, np.inf
-        bound = float(self.base.worth @ self.bidders.copies) - info.mip_dual_bound
-        return np.array(highs.getSolution().col_value[:options]), bound
+        return solved.x[: len(self.options.agent)], float((self.base.worth * self.bidders.copies).sum()) + solved.bound
 
     def paths(self, counts: Floats) -> Ints:
         """Every driver's path after rounding `counts`."""
@@ -70,27 +66,22 @@ class Switches:
     def _left(self) -> Choices:
         return self.base.take(self.options.agent)
 
-    def _program(self, low: Floats, high: Floats, seconds: float) -> highspy.Highs:
+    def _program(self, low: Floats, high: Floats) -> Program:
         """A row a cell, which slots bought at `high` and sold at `low` balance, then a row for each agent's copies."""
         agents, row = np.unique(self.options.agent, return_inverse=True)
         once = sparse.csc_array((np.ones(len(row)), (row, np.arange(len(row)))), (len(agents), len(row)))
         change, outside = self._demand(self.options) - self._demand(self._left), sparse.eye_array(low.size)
         matrix = sparse.block_array([[change, -outside, outside], [once, None, None]], format="csc")
         balance, copies = -self.bidders.excess(self.base).ravel(), self.bidders.copies
-        program = highspy.HighsLp()
-        program.num_row_, program.num_col_ = matrix.shape
-        program.col_cost_ = np.concatenate([self._left.worth - self.options.worth, high.ravel(), -low.ravel()])
-        program.col_lower_ = np.zeros(matrix.shape[1])
-        program.col_upper_ = np.concatenate([copies[self.options.agent], np.full(2 * low.size, np.inf)])
-        program.row_lower_ = np.concatenate([balance, np.full(len(agents), -np.inf)])
-        program.row_upper_ = np.concatenate([balance, copies[agents]])
-        entries = program.a_matrix_
-        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
-        highs = highspy.Highs()
-        highs.silent()
-        highs.setOptionValue("time_limit", max(seconds, 0.0))
-        highs.passModel(program)
-        return highs
+        return Program(
+            value=np.concatenate([self.options.worth - self._left.worth, -high.ravel(), low.ravel()]),
+            matrix=matrix,
+            row_lower=np.concatenate([balance, np.full(len(agents), -np.inf)]),
+            row_upper=np.concatenate([balance, copies[agents]]),
+            lower=np.zeros(matrix.shape[1]),
+            upper=np.concatenate([copies[self.options.agent], np.full(2 * low.size, np.inf)]),
+            integer=np.arange(matrix.shape[1]) < len(row),
+        )
 
     def _demand(self, choices: Choices) -> sparse.csc_array:
         column, slot = np.nonzero(choices.cells != NONE)

@@ -11,17 +11,17 @@ from crowdspec.mechanisms.equilibrium.master import clear
 from crowdspec.mechanisms.equilibrium.model import Drivers, Sensitivity, Shippers, TwoSided
 from crowdspec.mechanisms.equilibrium.plain import plain_model
 from crowdspec.mechanisms.equilibrium.quotas import bundle_quotas
+from crowdspec.optimise.solvers import solve_model
+from crowdspec.run import Run, SolverOptions
 from tests.mechanisms.equilibrium.markets import bundles, cost_of, drawn_bids, every_leg, random_market
 
 
-def exact(market, bids, **options):
-    return optimise(Bidders.individuals(market, bids), bids, clear(market).fluid, **options)
+def exact(market, bids, **solver):
+    return optimise(Bidders.individuals(market, bids), bids, clear(market).fluid, Run(SolverOptions(**solver)))
 
 
 def plain_value(market, bids, whole):
-    model = plain_model(market, bids, whole=whole)
-    model.solve("highs", io_api="direct", mip_rel_gap=0, output_flag=False)
-    return model.objective.value
+    return solve_model(plain_model(market, bids, whole=whole), Run()).value
 
 
 def brute_force(market, bids):
@@ -89,7 +89,7 @@ def test_bids_far_from_the_fluid_model_are_still_solved():
 def test_planning_on_groups_equals_planning_on_their_members(seed):
     market = random_market(seed, shippers=47, drivers=31, depth=3, mixed=True)
     published = Bids.published(market)
-    optimum = optimise(Bidders.groups(market), published, clear(market).fluid)
+    optimum = optimise(Bidders.groups(market), published, clear(market).fluid, Run())
     assert_feasible(market, optimum.trade)
     assert optimum.surplus == pytest.approx(plain_value(market, published, True))
 
@@ -97,7 +97,7 @@ def test_planning_on_groups_equals_planning_on_their_members(seed):
 def test_out_of_time_gives_a_feasible_allocation_and_a_true_bound():
     market = random_market(0, shippers=300, drivers=300)
     bids = drawn_bids(market)
-    hurried = exact(market, bids, remaining=lambda: 0)
+    hurried = exact(market, bids, time_limit=1e-9)
     assert_feasible(market, hurried.trade)
     assert not hurried.finished
     assert not hurried.proved
@@ -108,7 +108,7 @@ def test_the_auctions_lose_little_and_planning_without_bids_loses_much():
     market = random_market(0, shippers=5000, drivers=5000)
     bids, fluid = drawn_bids(market), clear(market).fluid
     auctions = hold_auctions(market, list(lots(market, bundle_quotas(fluid), fluid.prices)), bids)
-    blind = optimise(Bidders.groups(market), Bids.published(market), fluid).trade
+    blind = optimise(Bidders.groups(market), Bids.published(market), fluid, Run()).trade
     best = exact(market, bids).surplus
     assert 0.97 * best < bids.surplus(auctions.paths, auctions.windows, 3) < best
     assert bids.surplus(blind.paths, blind.windows, 3) < 0.8 * best

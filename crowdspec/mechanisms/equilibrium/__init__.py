@@ -1,0 +1,13 @@
+"""The two-sided market of Oyama and Akamatsu.
+
+From "A market-based efficient matching mechanism for crowdsourced delivery systems with demand/supply elasticities".
+"""
+
+from crowdspec.hookspecs import hookimpl
+from crowdspec.mechanisms.base import Mechanism
+from crowdspec.mechanisms.equilibrium.mechanism import Equilibrium
+
+
+@hookimpl
+def crowdspec_mechanisms() -> list[type[Mechanism]]:
+    return [Equilibrium]

@@ -1,0 +1,95 @@
+"""The options of `equilibrium`, and what it promises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from crowdspec.base.errors import InputError, Problems
+from crowdspec.base.options import Number
+from crowdspec.market.market import Market, Needs
+from crowdspec.mechanisms.base import Mechanism
+from crowdspec.outcome.allocation import Allocation, Claim, Realised
+from crowdspec.run import Run
+from crowdspec.spec.sections import TableSource
+
+if TYPE_CHECKING:
+    import linopy
+
+    from crowdspec.mechanisms.games import Game
+
+
+class Equilibrium(Mechanism):
+    """A two-sided market: prices that clear each task type in each window, quotas, and VCG auctions on both sides."""
+
+    kind: Literal["equilibrium"] = "equilibrium"
+    sees_draws: ClassVar[bool] = True
+    market_options: ClassVar[frozenset[str]] = frozenset({"driver_bids", "shipper_bids"})
+
+    method: Literal["decomposition", "exact", "no_private_info"] = "decomposition"
+    """Quotas and auctions; the best allocation with all private costs known (N1); or the best with none known (N0)."""
+    reserve_margin: Number = 0.0
+    """Added to a slot's price to give the most that a driver is paid for it. More fills more quotas, at more pay."""
+    price_search: Literal["newton", "accelerated_gradient"] = "newton"
+    """How the clearing prices are found. Both give the same prices; the second is the paper's."""
+    driver_bids: TableSource | None = None
+    """Drivers' private costs of legs, as rows of `driver`, `from`, `to` and `amount`. Absent: drawn from the seed."""
+    shipper_bids: TableSource | None = None
+    """The most that shippers would pay, as rows of `task`, `window` and `amount`. Absent: drawn from the seed."""
+
+    def needs(self) -> Needs:
+        ignored = {"tasks.load", "routing", "solver.name"}
+        ignored.add("solver.gap" if self.method == "decomposition" else "mechanism.reserve_margin")
+        return Needs(frozenset({"agents.windows", "drivers.window", "tasks.window_cost"}), frozenset(ignored))
+
+    def check(self, market: Market, problems: Problems) -> None:
+        from crowdspec.mechanisms.equilibrium.checks import check
+
+        check(self, market, problems)
+
+    def solve(self, market: Market, run: Run) -> Allocation:
+        from crowdspec.mechanisms.equilibrium.exchange import Exchange
+
+        exchange = Exchange.open(self, market, run)
+        return exchange.settle(exchange.bids, run)
+
+    def claims(self, market: Market, run: Run) -> list[Claim]:
+        auctions, blind = self.method == "decomposition", self.method == "no_private_info"
+        truthful = {
+            "decomposition": "each side has VCG auctions, within limits that the bidder's own bids do not move",
+            "exact": "a bid can move the price at which its agent trades",
+            "no_private_info": "nobody's bids are asked for",
+        }
+        rational = "private costs are not known" if blind else "nobody does worse than by opting out"
+        charged = "a driver whose taste makes its cost negative may be charged" if auctions else "no price is below 0"
+        return [
+            Claim("truthful", auctions, truthful[self.method]),
+            Claim("individually_rational", not blind, rational),
+            Claim("budget_balanced", False, "shippers' charges may fall short of drivers' pay"),
+            Claim("nonnegative_pay", not auctions, charged),
+        ]
+
+    def model(self, market: Market, run: Run) -> linopy.Model:
+        from crowdspec.mechanisms.equilibrium.checks import check_exportable
+        from crowdspec.mechanisms.equilibrium.exchange import Exchange
+        from crowdspec.mechanisms.equilibrium.plain import plain_model
+
+        if self.method == "decomposition":
+            raise InputError.at(
+                market.where("mechanism.method"),
+                'the decomposition is many small auctions, not one linear model. Set mechanism.method = "exact".',
+            )
+        exchange = Exchange.open(self, market, run)
+        two_sided = exchange.grouping.two_sided
+        check_exportable(market, two_sided)
+        return plain_model(two_sided, exchange.bids if self.method == "exact" else exchange.published, whole=True)
+
+    def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
+        """The day's draws were the bids, so all that was agreed is carried."""
+        assert allocation.cost is not None
+        return Realised(allocation.bundles, allocation.pay, allocation.cost, allocation.summary)
+
+    def games(self, market: Market, run: Run) -> list[Game]:
+        from crowdspec.mechanisms.equilibrium.exchange import Exchange
+        from crowdspec.mechanisms.equilibrium.game import TwoSidedGame
+
+        return [TwoSidedGame(Exchange.open(self, market, run))]
