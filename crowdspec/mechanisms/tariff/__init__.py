@@ -1,0 +1,11 @@
+"""The fixed tariffs of Zhen et al., "Crowdsourcing mode evaluation for parcel delivery service platforms"."""
+
+from crowdspec.hookspecs import hookimpl
+from crowdspec.mechanisms.base import Mechanism
+from crowdspec.mechanisms.tariff.assign import Assign
+from crowdspec.mechanisms.tariff.grab import Grab
+
+
+@hookimpl
+def crowdspec_mechanisms() -> list[type[Mechanism]]:
+    return [Assign, Grab]

@@ -1,0 +1,63 @@
+"""Drivers help themselves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from crowdspec.base.errors import InputError, Problems, listed
+from crowdspec.market.market import Market
+from crowdspec.mechanisms.sealed_bids import budget_claim
+from crowdspec.mechanisms.tariff.rates import Tariff
+from crowdspec.outcome.allocation import Allocation, Claim
+from crowdspec.run import Run
+
+if TYPE_CHECKING:
+    import linopy
+
+
+class Grab(Tariff):
+    """Tasks are posted at a fixed tariff. Each driver takes one that it is willing to carry, if any is left."""
+
+    kind: Literal["grab"] = "grab"
+    sees_draws: ClassVar[bool] = True
+
+    case: Literal["worst", "random"] = "worst"
+    """The least profitable way that the grabbing could end; or drivers in a seeded order, each taking its best task."""
+
+    def check(self, market: Market, problems: Problems) -> None:
+        super().check(market, problems)
+        self.warn_if_unpaid(market, problems)
+        if (market.rules.max_tasks or 1) > 1:
+            problems.warn(market.where("bundles.max_tasks"), "is ignored by grab, under which a driver takes one task.")
+
+    def solve(self, market: Market, run: Run) -> Allocation:
+        from crowdspec.mechanisms.tariff.grabbing import Grabbing
+
+        if plugins := run.registry.model_extenders:
+            run.warn(f"plugin {listed(plugins)}", "limits the platform's choice, and under grab it makes none.")
+        grabbing = Grabbing(market, self.base_pay(market))
+        return grabbing.worst_case(run) if self.case == "worst" else grabbing.in_random_order(run)
+
+    def model(self, market: Market, run: Run) -> linopy.Model:
+        from crowdspec.mechanisms.tariff.grabbing import Grabbing
+
+        if self.case == "random":
+            raise InputError.at(
+                market.where("mechanism.case"),
+                'a random order solves no model, so there is none to export. Use "worst".',
+            )
+        return Grabbing(market, self.base_pay(market)).model(run)
+
+    def claims(self, market: Market, run: Run) -> list[Claim]:
+        budget = budget_claim(market, "no task's pay is above its fare")
+        base_pay = self.base_pay(market)
+        if len(dear := np.flatnonzero(np.isfinite(base_pay) & (base_pay > market.tasks.fare))):
+            budget = Claim("budget_balanced", False, f"the pay for task {market.tasks.ids[dear[0]]} is above its fare")
+        return [
+            Claim("truthful", False, "drivers report nothing: they act on their own costs"),
+            Claim("individually_rational", True, "a driver takes a task only for at least its reservation pay"),
+            budget,
+            Claim("nonnegative_pay", True, "the base pay is never negative"),
+        ]

@@ -1,0 +1,110 @@
+"""The matching of greatest total score, by shortest augmenting paths.
+
+A task's score hardly depends on who carries it, so the drivers all want the same tasks and a search from their side
+walks the whole matching every time. From the tasks' side, best first, it nearly always ends at its first step.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.jit import kernel
+from crowdspec.run import Run
+
+# Sums of a few multiples of 2⁻⁵⁰ of the largest score are exact, so that ties stay ties.
+_BITS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    task_of: Ints
+    """For each driver, or -1."""
+    slack: float
+    """How much more the best matching may score; 0 unless time ran out."""
+
+
+def best_matching(scores: sparse.csr_array, run: Run) -> Matching:
+    """`scores` has a row for each driver and a column for each task. Pairs that it does not store cannot be matched."""
+    drivers, task_of = scores.shape[0], np.full(scores.shape[0], -1, np.int64)
+    if not scores.nnz:
+        return Matching(task_of, 0.0)
+    by_task = scores.tocsc()
+    unit = math.ldexp(1.0, max(math.frexp(by_task.data.max())[1] - _BITS, -1000))
+    by_task.data /= unit
+    np.rint(by_task.data, out=by_task.data)
+    starts, driver = by_task.indptr.astype(np.int64), by_task.indices.astype(np.int32, copy=False)
+    wanted = np.flatnonzero(np.diff(starts))
+    order = wanted[np.argsort(-np.maximum.reduceat(by_task.data, starts[wanted]), kind="stable")]
+    run.progress("Matching drivers and tasks")
+    price = np.zeros(drivers)
+    slack = run.call(lambda: _match(starts, driver, by_task.data, order, task_of, price, run.stop))
+    return Matching(task_of, slack * unit)
+
+
+@kernel()
+def _match(starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints, price: Floats, stop: Ints) -> float:
+    """Add the tasks in order, keeping the matching optimal. Once stopped, give each the best idle driver."""
+    count = len(price)
+    surplus, driver_of = np.zeros(len(starts)), np.full(len(starts), -1)
+    length, came_from = np.full(count, np.inf), np.empty(count, np.int64)
+    seen = np.empty(count, np.int64)
+    slack = 0.0
+    for new in order:
+        if stop[0]:
+            slack += _place_greedily(driver[starts[new] : starts[new + 1]], score[starts[new] :], new, task_of, price)
+            continue
+        # Lengths are losses against leaving `new` to the courier. A path ends at an idle driver, or by dropping a task.
+        task, reached, shortest, dropped, end = new, 0.0, 0.0, new, -1
+        settled = touched = 0
+        while True:
+            for entry in range(starts[task], starts[task + 1]):
+                other = driver[entry]
+                through = reached + surplus[task] + price[other] - score[entry]
+                if through < shortest and through < length[other]:
+                    if length[other] == np.inf:
+                        seen[touched] = other
+                        touched += 1
+                    length[other], came_from[other] = through, task
+                    if task_of[other] < 0:
+                        shortest, end = through, other
+            nearest, reached = -1, shortest
+            for index in range(settled, touched):
+                if length[seen[index]] < reached:
+                    nearest, reached = index, length[seen[index]]
+            if nearest < 0:
+                break
+            seen[settled], seen[nearest] = seen[nearest], seen[settled]
+            task = task_of[seen[settled]]
+            settled += 1
+            if reached + surplus[task] < shortest:
+                shortest, dropped, end = reached + surplus[task], task, -1
+        for index in range(settled):
+            rise = shortest - length[seen[index]]
+            price[seen[index]] += rise
+            surplus[task_of[seen[index]]] -= rise
+        surplus[new] = -shortest
+        for index in range(touched):
+            length[seen[index]] = np.inf
+        if end < 0:
+            end, driver_of[dropped] = driver_of[dropped], -1
+        while end >= 0:
+            task = came_from[end]
+            task_of[end] = task
+            end, driver_of[task] = driver_of[task], end
+    return slack
+
+
+@kernel()
+def _place_greedily(driver: Ints, score: Floats, task: int, task_of: Ints, price: Floats) -> float:
+    """Returns how far the score falls short of the most that the prices allow."""
+    most, best, chosen = 0.0, 0.0, -1
+    for entry in range(len(driver)):
+        most = max(most, score[entry] - price[driver[entry]])
+        if task_of[driver[entry]] < 0 and score[entry] > best:
+            best, chosen = score[entry], driver[entry]
+    if chosen >= 0:
+        task_of[chosen] = task
+    return most - best

@@ -1,0 +1,35 @@
+"""The two pay rates that `assign` and `grab` share."""
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats
+from crowdspec.base.errors import Problems, listed
+from crowdspec.base.options import NonNegative
+from crowdspec.market.market import Market
+from crowdspec.mechanisms.base import Mechanism
+
+
+class Tariff(Mechanism):
+    """Every task has a base pay, whoever carries it."""
+
+    pay_per_task: NonNegative = 0.0
+    """The base pay for each task."""
+    pay_per_distance: NonNegative = 0.0
+    """The base pay for each unit of a task's direct distance (e)."""
+
+    def base_pay(self, market: Market) -> Floats:
+        """For each task. It is infinite where the pay goes by a direct trip that cannot be driven."""
+        distance = market.tasks.direct_distance if self.pay_per_distance else np.zeros(len(market.tasks))
+        return self.pay_per_task + self.pay_per_distance * np.where(np.isnan(distance), np.inf, distance)
+
+    def check(self, market: Market, problems: Problems) -> None:
+        if len(unpriced := np.flatnonzero(np.isinf(self.base_pay(market)))):
+            problems.warn(
+                market.where("mechanism.pay_per_distance"),
+                f"task {listed(market.tasks.ids.names(unpriced))} has no direct trip to be paid by, so it is offered "
+                "to no driver. Give the distance from its pickup to its drop-off.",
+            )
+
+    def warn_if_unpaid(self, market: Market, problems: Problems) -> None:
+        if not (self.pay_per_task or self.pay_per_distance):
+            problems.warn(market.where("mechanism"), "drivers are paid nothing. Set pay_per_task or pay_per_distance.")
