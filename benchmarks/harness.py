@@ -81,7 +81,7 @@ def command(*arguments: object, cwd: Path = ROOT, env: dict[str, str] | None = N
 
 
 def reference_case(name: str, *more: object) -> Measured:
-    """Run a reference case such as `bench/auction-200-vcg`. Without further arguments, check its objective and status."""
+    """Run a reference case such as `bench/auction-200-vcg`, and check its answer unless `more` changes it."""
     group, _, key = name.partition("/")
     folder = SHARED / "cases" / group
     case = json.loads((folder / "cases.json").read_text())[key]

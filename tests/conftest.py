@@ -3,6 +3,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import tomli_w
 from hypothesis import HealthCheck, settings
 
 from crowdspec.cli import main
@@ -42,3 +43,16 @@ def cli(capsys, monkeypatch):
         return Ran(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def write_spec(tmp_path):
+    """Saves a spec as TOML, with any other files beside it."""
+
+    def write(spec, **files):
+        for name, text in files.items():
+            (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+        (tmp_path / "spec.toml").write_text(tomli_w.dumps(spec), encoding="utf-8")
+        return tmp_path / "spec.toml"
+
+    return write

@@ -32,7 +32,7 @@ class ReservationPay(ABC):
     def best_pay(self, worth: Floats, at_least: Floats | float = 0.0) -> Floats:
         """The pay, from `at_least` up, that maximises its chance of acceptance times `worth` less the pay.
 
-        This searches a grid of pays and of quantiles, and refines the best point. A model with a closed form overrides it.
+        This searches a grid of pays and of quantiles, and refines the best. Override it with a closed form.
         """
         low = np.broadcast_to(at_least, worth.shape).astype(float)
         high = np.maximum(worth, low)

@@ -16,7 +16,7 @@ from crowdspec.run import Run
 
 Keep = Callable[[Bundles], Bools]
 
-# Of the time left: the search stops at the first share, and drivers not yet seen get their single tasks until the second.
+# Shares of the time left. The search stops at the first; until the second, the other drivers get their single tasks.
 _SEARCH_SHARE = 0.6
 _SINGLES_SHARE = 0.7
 

@@ -83,8 +83,8 @@ class Locations:
             def message(row: int, column: LocationColumn = column, away: Floats = away) -> str:
                 lat, lon = column.values[row]
                 return (
-                    f"latitude {lat:.10g}, longitude {lon:.10g} is {away[row]:,.0f} km from the other places, and among "
-                    "them the other way round. Swap latitude and longitude, here or in the others."
+                    f"latitude {lat:.10g}, longitude {lon:.10g} is {away[row]:,.0f} km from the other places, and "
+                    "among them the other way round. Swap latitude and longitude, here or in the others."
                 )
 
             column.table.error(np.flatnonzero(swapped), column.column, message)

@@ -191,7 +191,7 @@ class AgentTables:
             self.problems.warn(source.file, warning)
         speed = getattr(self.spec.travel, "speed", None)
         if data.speed and speed and data.speed != speed:
-            message = f"is {speed:g}, but the times in {source.file} assume {data.speed:g}. Set travel.speed = {data.speed:g}."
+            message = f"is {speed:g}, but the times in {source.file} assume {data.speed:g}. Set it to that."
             self.problems.warn(self.spec.where("travel.speed"), message)
 
 

@@ -28,21 +28,24 @@ class Pivots:
 
 def clarke_pivots(market: Market, bidding: Bidding, run: Run) -> Pivots:
     if run.solver.gap:
-        run.warn(
-            market.where("solver.gap"), "is ignored: payments are differences of optima, so every solve needs gap 0."
-        )
+        run.warn(market.where("solver.gap"), "is ignored: payments are differences of optima, which must be exact.")
     run = run.portion(gap=0.0)
     packer = Packer(Packing(market, bidding.bids.bundles, bidding.saving), run)
     best = packer.solve()
     drivers = bidding.bids.bundles.driver[best.chosen]
-    added, exact = np.zeros(len(drivers)), np.zeros(len(drivers), bool)
+    # Until a better replacement is found, a winner is worth what it saves against the courier.
+    saving = bidding.saving[best.chosen]
+    added, exact = saving.copy(), np.zeros(len(drivers), bool)
 
     def price(lane: tuple[Packer, Ints]) -> None:
         for winner in lane[1]:
+            if quiet.expired:
+                return
             without = lane[0].attempt(without_driver=drivers[winner], start=best.chosen)
             if without is True:
+                driver = market.drivers.ids[drivers[winner]]
                 raise NoSolutionError(
-                    f"{market.label}: the constraints cannot be met without driver {market.drivers.ids[drivers[winner]]!r}, "
+                    f"{market.label}: the constraints cannot be met without driver {driver!r}, "
                     "who could therefore name any price. Loosen the at_least constraints, or add drivers."
                 )
             if isinstance(without, Packed):
@@ -53,5 +56,5 @@ def clarke_pivots(market: Market, bidding: Bidding, run: Run) -> Pivots:
     lanes = [np.arange(first, len(drivers), _LANES) for first in range(min(_LANES, len(drivers)))]
     list(quiet.map(price, [(packer.fork(quiet), winners) for winners in lanes]))
     # Exact optima never leave this range; after an early stop, it keeps pay between the bid and the courier's fee.
-    most = bidding.saving[best.chosen] if is_unconstrained(market, run) else np.inf
+    most = saving if is_unconstrained(market, run) else np.inf
     return Pivots(best, bidding.bids.amount[best.chosen] + np.clip(added, 0.0, most), best.proved and bool(exact.all()))

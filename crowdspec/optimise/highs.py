@@ -68,7 +68,7 @@ def run_highs(highs: highspy.Highs, run: Run) -> Status | None:
 
 def solve_program(program: Program, run: Run, *, start: Floats | None = None, **options: Any) -> Solved:
     """Solve a whole program at once, to the run's gap. `start` is a feasible solution, if one is known."""
-    known = Solved(start, -np.inf if start is None else float(program.value @ start), np.inf)
+    known = Solved(start, -np.inf if start is None else program.objective(start), np.inf)
     if not len(program.value):
         return Solved(np.empty(0), 0.0, 0.0) if program.allows(np.empty(0), 1e-9) else Solved(None, -np.inf, -np.inf)
     if run.expired:
@@ -86,8 +86,8 @@ def solve_program(program: Program, run: Run, *, start: Floats | None = None, **
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         found = np.array(highs.getSolution().col_value)
         found = np.where(program.integer, np.round(found), found)
-        if float(program.value @ found) > value:
-            x, value = found, float(program.value @ found)
+        if program.objective(found) > value:
+            x, value = found, program.objective(found)
     if status == Status.kOptimal and (not program.integer.any() or highs.getOptionValue("mip_rel_gap")[1] == 0):
         return Solved(x, value, value)
     trusted = program.integer.any() and status not in INFEASIBLE and info.mip_dual_bound >= value - 1e-6

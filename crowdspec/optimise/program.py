@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -54,6 +55,11 @@ class Program:
         return Program(
             self.value[kept], self.matrix[:, kept], *rows, self.lower[kept], self.upper[kept], self.integer[kept]
         )
+
+    def objective(self, x: Floats) -> float:
+        """Summed exactly, since a threaded dot product's last digits depend on the number of cores."""
+        used = np.flatnonzero(x)
+        return math.fsum(self.value[used] * x[used])
 
     def allows(self, x: Floats, tolerance: float) -> bool:
         activity = self.matrix @ x

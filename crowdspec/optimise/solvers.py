@@ -57,7 +57,7 @@ def solve_model(model: linopy.Model, run: Run) -> Solved:
     if not program.allows(x, 1e-6):  # a time-out with no solution is reported as all zeros
         return Solved(None, -np.inf, np.inf)
     sign = 1 if model.objective.sense == "max" else -1
-    value = float(program.value @ x) if model.is_linear else sign * float(model.objective.value or 0.0)
+    value = program.objective(x) if model.is_linear else sign * float(model.objective.value or 0.0)
     # A solver whose gap cannot be set calls a solution optimal within a gap of its own choosing.
     if condition != "optimal" or run.solver.name not in _OPTION_NAMES or run.solver.gap >= 1:
         return Solved(x, value, np.inf)

@@ -1,6 +1,7 @@
 """What a mechanism hands back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats, Texts
 from crowdspec.market.bundles import Bundles
+
+Column = NDArray[Any] | list[Any]
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,8 @@ class Allocation:
     """By default, 1."""
     cost: Floats | None = None
     """What each bundle costs its driver; by default, the cost of its detour."""
-    columns: dict[str, NDArray[Any] | list[Any]] = field(default_factory=dict)
-    """More to show for each bundle. One with the name of a standard column takes its place."""
+    columns: dict[str, Column | Callable[[], Column]] = field(default_factory=dict)
+    """More to show for each bundle, perhaps made on demand. One with a standard column's name takes its place."""
     reasons: Texts | None = None
     """For each task of the market, why it is unassigned. Entries of assigned tasks are not read."""
     outsource_cost: Floats | None = None

@@ -33,7 +33,7 @@ def assignment_rows(market: Market, allocation: Allocation) -> list[Row]:
         "detour_time": bundles.detour_time,
         "detour_distance": bundles.detour_distance,
         "depot": [depots[depot] for depot in bundles.depot.tolist()],
-        **allocation.columns,
+        **{name: column() if callable(column) else column for name, column in allocation.columns.items()},
     }
     if "route" not in columns:
         columns["route"] = routes_of(market, bundles)

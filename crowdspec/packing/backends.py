@@ -30,7 +30,7 @@ class WarmHighs:
         if isinstance(relaxed, bool):
             return Solved(None, -np.inf, -np.inf if relaxed else np.inf)
         start = None if known is None else np.bincount(known, minlength=columns).astype(float)
-        return close_gap(self.program, relaxed, start, run)
+        return close_gap(relaxed, start, run)
 
 
 @dataclass(frozen=True)

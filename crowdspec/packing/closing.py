@@ -8,7 +8,7 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats
 from crowdspec.optimise.highs import solve_program
-from crowdspec.optimise.program import Program, Solved, is_closed
+from crowdspec.optimise.program import Solved, is_closed
 from crowdspec.packing.relaxation import Relaxed
 from crowdspec.run import Run
 
@@ -17,14 +17,15 @@ _MARGIN = 1e-7
 _OPTIONS = {"mip_feasibility_tolerance": 1e-9, "mip_heuristic_run_feasibility_jump": False}
 
 
-def close_gap(program: Program, relaxed: Relaxed, known: Floats | None, run: Run) -> Solved:
+def close_gap(relaxed: Relaxed, known: Floats | None, run: Run) -> Solved:
     """`known` is a feasible solution, if there is one."""
+    program = relaxed.program
     rounded = np.where(program.integer, np.round(relaxed.x), relaxed.x)
     if np.abs(rounded - relaxed.x).max(initial=0) < _WHOLE and program.allows(rounded, 1e-9):
-        value = float(program.value @ rounded)
+        value = program.objective(rounded)
         return Solved(rounded, value, value)
 
-    best = Solved(known, -np.inf if known is None else float(program.value @ known), relaxed.bound)
+    best = Solved(known, -np.inf if known is None else program.objective(known), relaxed.bound)
     # Only a column that is 0 or a whole step above it can be ruled out by its reduced value.
     optional = program.integer & (program.lower == 0)
     loss = np.where(optional, np.maximum(-relaxed.reduced, 0.0), 0.0)

@@ -13,6 +13,7 @@ from crowdspec.bundles.subsets import added_value
 from crowdspec.packing.constraints import constraint_name, counted
 from crowdspec.packing.problem import Packed, Packing, ceiling, is_unconstrained
 from crowdspec.packing.scan import Scan
+from crowdspec.packing.tiny import best_choice, is_tiny
 from crowdspec.run import Run
 
 
@@ -35,7 +36,8 @@ class Packer:
         self._extended = extended and bool(run.registry.model_extenders)
         self._hopeless = is_hopeless(self._packing)
         self._backend = None
-        if len(self._rows) and not self._hopeless and not run.expired:
+        self._tiny = self._plain and run.solver.name == "highs" and is_tiny(self._packing.candidates)
+        if len(self._rows) and not (self._tiny or self._hopeless or run.expired):
             from crowdspec.packing.backends import backend_for
 
             run.progress(f"Building the model of {len(self._rows):,} candidates")
@@ -67,6 +69,10 @@ class Packer:
             return True
         packing, run = self._packing, self._run
         banned = packing.candidates.driver == (-2 if without_driver is None else without_driver)
+        if self._tiny:
+            rows = best_choice(packing.candidates, packing.value, banned)
+            total = math.fsum(packing.value[rows])
+            return Packed(self._rows[rows], total, total, proved=True)
         known = self._known(banned, start)
         chosen, value, bound = known, -math.inf if known is None else math.fsum(packing.value[known]), math.inf
         if self._backend is not None:

@@ -1,4 +1,7 @@
-"""The auctions of Li and Zhang, "Auction Mechanism Design for Order Allocation and Payment in a Crowdshipping System"."""
+"""The two auctions of Li and Zhang.
+
+"Auction Mechanism Design for Order Allocation and Payment in a Crowdshipping System", online appendix.
+"""
 
 from crowdspec.hookspecs import hookimpl
 from crowdspec.mechanisms.auction.greedy import Greedy
