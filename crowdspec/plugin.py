@@ -11,7 +11,7 @@ from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bids, Bundles
 from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.base import Mechanism
-from crowdspec.mechanisms.clarke import clarke_pivots
+from crowdspec.mechanisms.clarke import Pivots, clarke_pivots
 from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.engine import pack
@@ -38,6 +38,7 @@ __all__ = [
     "Objective",
     "Packed",
     "Packing",
+    "Pivots",
     "Places",
     "Problems",
     "Ragged",
