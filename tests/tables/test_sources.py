@@ -1,3 +1,5 @@
+import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -138,6 +140,30 @@ def test_a_damaged_file_gives_tables_or_an_input_error(sample, locations, cut, i
     except InputError:
         return
     assert len(rows(data.tasks)) <= 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "files", "travel", "origin", "distance"),
+    [
+        ("solomon", {"day": SOLOMON}, {}, [0, 0], math.hypot(40.5, 2)),
+        ("lilim", {"day": LILIM}, {}, [0, 0], math.hypot(1, 1) + math.hypot(2, 3)),
+        ("vrplib", {"day": VRPLIB}, {"kind": "matrix"}, "2", 1 + 2 + 6),
+        ("grubhub", GRUBHUB, {"speed": 18000}, None, math.hypot(7, 6) + 5),
+    ],
+)
+def test_each_format_is_solved(cli, write_spec, tmp_path, kind, files, travel, origin, distance):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    drivers = {"drivers": [{"id": "d", "origin": origin}]} if origin else {}
+    spec = {
+        "travel": {"kind": "euclidean"} | travel,
+        "agents": {"source": {"file": "day", "format": kind}, **drivers},
+        "outsourcing": {"base": 100},
+        "acceptance": {"kind": "threshold", "cost_per_distance": 1},
+        "mechanism": {"kind": "vcg"},
+    }
+    assert json.loads(cli("solve", write_spec(spec), "--json").out)["objective"]["value"] == pytest.approx(distance)
 
 
 def test_public_routing_files_agree_with_the_vrplib_package(shared):
