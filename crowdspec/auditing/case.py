@@ -10,7 +10,7 @@ from crowdspec.auditing.replay import first_fault
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.mechanisms.games import Game, Lie
-from crowdspec.outcome.allocation import Allocation, Claim
+from crowdspec.outcome.allocation import Allocation, Claim, Realised
 from crowdspec.run import Run
 from crowdspec.solving import prepare
 from crowdspec.spec.spec import Draft, Spec
@@ -62,6 +62,13 @@ class Case:
     def games(self) -> list[Game]:
         with self.budget.solving(self.run) as run:
             return self.mechanism.games(self.market, run)
+
+    @cached_property
+    def day(self) -> Realised:
+        """Who accepts the truthful result on a simulated day."""
+        assert self.truthful.allocation is not None
+        with self.budget.solving(self.run) as run:
+            return self.mechanism.play(self.market, self.truthful.allocation, run)
 
     def utility(self, game: Game) -> Floats:
         """What each agent gains when all tell the truth."""

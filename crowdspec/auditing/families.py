@@ -1,5 +1,6 @@
 """Small markets that suit a mechanism: every shape under every acceptance model, less those that it refuses."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,10 +8,11 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 
 from crowdspec.auditing import shapes
-from crowdspec.auditing.case import spec_like
+from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.case import Case, spec_like
 from crowdspec.auditing.drawing import examples_of
 from crowdspec.auditing.shapes import Chooser, Data, Shape
-from crowdspec.base.errors import InputError
+from crowdspec.base.errors import CrowdspecError, InputError, NoSolutionError
 from crowdspec.solving import prepare
 from crowdspec.spec.spec import Spec
 
@@ -24,7 +26,7 @@ _ACCEPTANCE: tuple[Data, ...] = (
     },
     {"kind": "choice", "value_of_time": 60, "shipper_sensitivity": 0.7, "driver_sensitivity": 0.7},
 )
-_PROBES = 3
+_PROBES, _MOST_DRAWS = 3, 100
 _CAPS = (("tasks", "at_most"), ("drivers", "at_most"))
 
 
@@ -114,6 +116,17 @@ def generated_markets(spec: Spec, seed: int) -> Iterator[Data]:
     families = families_for(spec)
     streams = {family: examples_of(family.markets(), [seed, at]) for at, family in enumerate(families)}
     return (next(streams[family]) for family in itertools.cycle(families))
+
+
+def plain_market(spec: Spec, seed: int) -> Spec:
+    """A market with nothing unusual in it, on which the mechanism finds a solution."""
+    stream = examples_of(families_for(spec)[0].markets(plain=True), [seed])
+    for data in itertools.islice(stream, _MOST_DRAWS):
+        with contextlib.suppress(CrowdspecError):
+            case = Case(spec_like(spec, data), Budget(None))
+            if case.truthful:
+                return case.spec
+    raise NoSolutionError(f"{spec.mechanism.kind} solved none of {_MOST_DRAWS} small generated markets.")
 
 
 def accepted(spec: Spec, data: Data) -> Spec | InputError:

@@ -58,8 +58,9 @@ TACTICS = st.one_of(st.tuples(_MOVES), st.tuples(_MOVES, _MOVES), st.tuples(_MOV
 
 
 def lies_on(case: Case, seed: Sequence[int], turn: int = 0) -> Iterator[tuple[Game, Lie]]:
-    """Distinct lies, from each of the market's games in turn. Each `turn` starts with other tactics."""
+    """Distinct lies, from the market's games in turn. Each `turn` starts with other tactics."""
     streams = [zip(itertools.repeat(game), _lies_in(case, game, seed, turn), strict=False) for game in case.games]
+    streams = [streams[0], streams[0], *streams]  # the first game is the richest, and has three turns a round
     return (found for row in itertools.zip_longest(*streams) for found in row if found is not None)
 
 

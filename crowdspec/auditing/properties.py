@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.auditing.case import Case
-from crowdspec.auditing.replay import carrier, load_in_words
+from crowdspec.auditing.replay import carrier, load_in_words, route_fault
 from crowdspec.base.errors import listed
 from crowdspec.mechanisms.driver_games import CostGame
 from crowdspec.mechanisms.games import Game, Lie, Report
@@ -35,8 +35,10 @@ Verdicts = dict[str, Violation | None]
 
 def judge_truth(case: Case, names: Collection[str]) -> Verdicts:
     """One run in which everyone tells the truth."""
-    play = case.truthful
-    verdicts: Verdicts = {"feasible": Violation(f"{play.fault}.", None) if play.fault else None}
+    play, fault = case.truthful, case.truthful.fault
+    if not fault and play.allocation and len(case.market.drivers) and (play.allocation.bundles.driver < 0).any():
+        fault = route_fault(case.market, case.day.bundles)  # only a day shows who drives an open offer, and how
+    verdicts: Verdicts = {"feasible": Violation(f"{fault}.", None) if fault else None}
     if (allocation := play.evidence) is not None:
         verdicts |= {name: check(case, allocation) for name, check in _OF_RESULTS.items() if name in names}
         if "bounded_loss" in names:
@@ -79,8 +81,7 @@ def _individually_rational(case: Case, allocation: Allocation) -> Violation | No
 
 def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | None:
     """Where drivers are free to refuse, the mechanism's own simulated day shows who accepts."""
-    with case.budget.solving(case.run) as run:
-        day = case.mechanism.play(case.market, allocation, run)
+    day = case.day
     least, named = np.array(day.reservation_pay, float), np.flatnonzero(day.bundles.driver >= 0)
     if len(named):
         least[named] = case.market.drawn_reservation_pay(day.bundles.take(named))
@@ -88,7 +89,7 @@ def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | Non
     if not len(losses) or losses[row := int(losses.argmax())] <= _tolerance(case, allocation):
         return None
     who, load = carrier(case.market, day.bundles, row), load_in_words(case.market, day.bundles, row)
-    story = f"On a simulated day, {who} accepts {day.pay[row]:.6g} for {load}, which is worth doing only for {least[row]:.6g}."
+    story = f"On a simulated day {who} accepts {day.pay[row]:.6g} for {load}, worth doing from {least[row]:.6g}."
     return Violation(story, float(losses[row]))
 
 

@@ -1,5 +1,6 @@
 """Smaller and plainer versions of a spec whose tables are inline."""
 
+import functools
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -34,17 +35,27 @@ def without_rows(data: Data, key: str, rows: Collection[int]) -> Data:
     return with_settings(data, changes)
 
 
+def _without_task_in_bids(data: Data, task: str) -> Data:
+    """Bids for the task and others stay, for the others."""
+    tables = tables_of(data)
+    changes = {"agents.tasks": [row for row in tables["agents.tasks"] if row["id"] != task]}
+    bids = [bid | {"tasks": [name for name in bid["tasks"] if name != task]} for bid in tables["agents.bids"]]
+    return with_settings(data, changes | {"agents.bids": [bid for bid in bids if bid["tasks"]]})
+
+
 def simplifications(data: Data) -> Iterator[Callable[[Data], Data]]:
-    """Changes worth trying: a section or a column left out, or a column rounded."""
+    """Changes worth trying: a task taken out of the bids, a column or a section left out, or a column rounded."""
+    for task in data["agents"]["tasks"][1:] if "bids" in data["agents"] else ():
+        yield functools.partial(_without_task_in_bids, task=task["id"])
     columns = [(key, name) for key, rows in tables_of(data).items() for name in {n: 0 for row in rows for n in row}]
     for key, name in columns:
         if name not in _ESSENTIAL:
             yield _column_changed(key, name, lambda _: None)
     for key in _OPTIONAL:
-        yield lambda data, key=key: with_settings(data, {key: None})  # type: ignore[misc]
+        yield functools.partial(with_settings, settings={key: None})
     for key, name in columns:
         for digits in (0, 1, 2):
-            yield _column_changed(key, name, lambda value, digits=digits: _rounded(value, digits))  # type: ignore[misc]
+            yield _column_changed(key, name, functools.partial(_rounded, digits=digits))
 
 
 def _column_changed(key: str, name: str, change: Callable[[Any], Any]) -> Callable[[Data], Data]:

@@ -32,8 +32,21 @@ class _Trip:
 
 def first_fault(market: Market, allocation: Allocation) -> str | None:
     """In words, a reason why the allocation could not be carried out."""
-    checks = (_malformed, _unbid, _oversized, _route_faults, _broken_constraints)
-    return next((fault for check in checks for fault in check(market, allocation)), None)
+    checks = (_malformed, _unbid, _oversized, _broken_constraints)
+    fault = next((fault for check in checks for fault in check(market, allocation)), None)
+    return fault or route_fault(market, allocation.bundles)
+
+
+def route_fault(market: Market, bundles: Bundles) -> str | None:
+    """Where the market has drivers, an anonymous route is only a sketch: whoever takes it drives another."""
+    routed = (bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0))
+    for row in np.flatnonzero(routed).tolist():
+        fault = _order_fault(market, bundles, row)
+        if not fault and (bundles.driver[row] >= 0 or not len(market.drivers)):
+            fault = next(_driving_faults(market, bundles, row), None)
+        if fault:
+            return f"The route of {carrier(market, bundles, row)} with {load_in_words(market, bundles, row)} {fault}"
+    return None
 
 
 def carrier(market: Market, bundles: Bundles, row: int) -> str:
@@ -94,15 +107,6 @@ def _broken_constraints(market: Market, allocation: Allocation) -> Iterator[str]
             yield f"The constraint '{rule}' is broken: the sum is {total:.6g}"
 
 
-def _route_faults(market: Market, allocation: Allocation) -> Iterator[str]:
-    bundles = allocation.bundles
-    routed = (bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0))
-    for row in np.flatnonzero(routed).tolist():
-        fault = _order_fault(market, bundles, row) or next(_driving_faults(market, bundles, row), None)
-        if fault:
-            yield f"The route of {carrier(market, bundles, row)} with {load_in_words(market, bundles, row)} {fault}"
-
-
 def _order_fault(market: Market, bundles: Bundles, row: int) -> str | None:
     """Whether the stops collect each task once and then deliver it, on one of the driver's own trips."""
     tasks, stops, depot = market.tasks, bundles.stops[row].tolist(), bundles.depot[row]
@@ -121,11 +125,11 @@ def _order_fault(market: Market, bundles: Bundles, row: int) -> str | None:
 
 
 def _trip_of(market: Market, bundles: Bundles, row: int, first_stop: int) -> _Trip:
-    """An anonymous driver with no trip starts at the first stop, at time 0, and ends at the last."""
+    """An anonymous driver starts at the first stop, once every parcel is ready, and ends at the last."""
     trips, trip = market.trips, bundles.trip[row]
-    if not 0 <= trip < len(trips):
+    if bundles.driver[row] < 0:
         rules = {rule: math.inf if (limit := getattr(market.rules, rule)) is None else limit for rule in RULES}
-        return _Trip(first_stop, -1, 0.0, 0.0, 0.0, rules)
+        return _Trip(first_stop, -1, market.tasks.ready[bundles.tasks[row]].max(initial=0.0), 0.0, 0.0, rules)
     baseline = trips.start[trip], trips.baseline_time[trip], trips.baseline_distance[trip]
     rules = {rule: getattr(trips, rule)[trip] for rule in RULES}
     return _Trip(trips.origin[trip], trips.destination[trip], *baseline, rules)

@@ -61,6 +61,7 @@ class Finding:
     """Those on the spec's own market."""
     on_own_market: str | None
     """The largest violation found on the spec's own market, before shrinking."""
+    own_amount: float | None
     counterexample: Counterexample | None
 
     @property
@@ -72,7 +73,7 @@ class Finding:
         if self.holds is None:
             return f"not applicable: {self.reason}"
         if self.holds:
-            return f"held in {self.trials:,} trial{'s' * (self.trials != 1)} ({self.own_trials:,} on this market)"
+            return f"held in {_count(self.trials, 'trial')} ({self.own_trials:,} on this market)"
         place = "this market" if self.on_own_market else "a generated market"
         return f"VIOLATED on {place}" + (", where it is claimed" if self.breaks_claim else "")
 
@@ -124,7 +125,10 @@ class Audit:
 
     def __str__(self) -> str:
         width = max(len(finding.name) for finding in self.properties)
-        lines = [f"Audit of {self.mechanism}: seed {self.seed}, {self.generated_markets:,} generated markets", ""]
+        lines = [
+            f"Audit of {self.mechanism}: seed {self.seed}, {_count(self.generated_markets, 'generated market')}",
+            "",
+        ]
         for finding in self.properties:
             claim = "claimed" if finding.claimed else "not claimed"
             lines.append(f"{finding.name:<{width}}  {claim:<11}  {finding.verdict}")
@@ -143,11 +147,15 @@ def _evidence(finding: Finding) -> list[str]:
         texts.append(f"Not claimed on this market: {finding.claim_reason}.")
     if finding.on_own_market not in (None, example.story):
         texts.append(f"On this market: {finding.on_own_market}")
-    size = f"{example.drivers:,} driver{'s' * (example.drivers != 1)} and {example.tasks:,} task{'s' * (example.tasks != 1)}"
+    size = f"{_count(example.drivers, 'driver')} and {_count(example.tasks, 'task')}"
     texts.append(f"With {size} of {'a generated' if example.generated else 'this'} market: {example.story}")
     if example.spec is None:
         texts.append("It could not be written as a spec that solve reproduces.")
     return ["", finding.name, *(_wrapped(text, "  ") for text in texts)]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _wrapped(text: str, indent: str = "") -> str:

@@ -15,7 +15,7 @@ from crowdspec.auditing.shrinking import shrunk
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.spec.spec import Spec
 
-LIES_PER_GENERATED_MARKET = 6
+LIES_PER_GENERATED_MARKET = 5
 # Shares of the time that is left when each phase starts.
 _TRUTH_SHARE, _LIES_SHARE, _SHRINK_SHARE, _GENERATED_SHARE = 0.6, 0.5, 0.5, 0.8
 _SMALL = 3
@@ -36,8 +36,7 @@ class Search:
     def __init__(self, spec: Spec, budget: Budget, seed: int, only: Collection[str] | None = None) -> None:
         budget.progress("Reading the tables")
         self._spec, self._budget, self._seed, self._own = spec, budget, seed, Case(spec, budget)
-        names = dict.fromkeys([*STANDARD, *self._own.claims])
-        self._tallies = {name: _Tally() for name in names if only is None or name in only}
+        self._tallies = {name: _Tally() for name in only or [*STANDARD, *self._own.claims]}
         self._notes: list[str] = []
         self._markets = 0
 
@@ -142,6 +141,7 @@ class Search:
             trials=tally.trials,
             own_trials=tally.own_trials,
             on_own_market=tally.own_worst.story if tally.own_worst else None,
+            own_amount=tally.own_worst.amount if tally.own_worst else None,
             counterexample=tally.example,
         )
 

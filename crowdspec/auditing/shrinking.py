@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -117,9 +118,10 @@ class _Shrinker:
     def _change(self, change: Callable[[Data], Data]) -> None:
         assert self.data is not None
         if (changed := change(self.data)) != self.data:
-            self._holds_on(changed, self._told)
+            # A market that draws a new warning, such as one whose costs are all 0, is no plainer.
+            self._holds_on(changed, self._told, most_warnings=len(self.case.run.warnings))
 
-    def _holds_on(self, data: Data, told: _Told | None) -> bool:
+    def _holds_on(self, data: Data, told: _Told | None, most_warnings: float = math.inf) -> bool:
         """Move to this market, if the violation is there too, and still breaks a claim if it did before."""
         self._steps += 1
         if self._steps > _MOST_STEPS:
@@ -128,6 +130,8 @@ class _Shrinker:
             case = Case(spec_like(self._spec, data), self.case.budget)
             case.budget.progress(f"Shrinking: {len(case.market.drivers):,} drivers, {len(case.market.tasks):,} tasks")
             if case.is_claimed(self.name) < self.case.is_claimed(self.name) or (told and case.truthful.fault):
+                return False
+            if len(case.run.warnings) > most_warnings:
                 return False
             violation = told.retold(case, self.name) if told else judge_truth(case, [self.name]).get(self.name)
             if violation is not None:
