@@ -45,6 +45,7 @@ def compare(
 class _Contender:
     scenario: str | None
     mechanism: str | None
+    acceptance: str | None
     daily: bool = False
     refusal: Failure | None = None
 
@@ -72,11 +73,11 @@ class ComparisonPlan:
         for contender in self.contenders:
             parts = [results[index] for index, trial in enumerate(trials) if trial.scenario == contender.scenario]
             name = str(contender.mechanism if contender.scenario is None else contender.scenario)
-            entries.append(Entry(name, contender.mechanism, contender.refusal or _joined(parts)))
+            entries.append(Entry(name, contender.mechanism, contender.acceptance, contender.refusal or _joined(parts)))
         if len(failures := [entry.result for entry in entries if isinstance(entry.result, Failure)]) == len(entries):
             raise error_for(failures)
-        name = self.settings.get("name", self.draft.data.get("name"))
-        return Comparison(name, self.days, entries, self.draft.files.inputs)
+        title = self.settings.get("name", self.draft.data.get("name"))
+        return Comparison(title, self.days, entries, self.draft.files.inputs)
 
     def _trials(self, workers: int) -> list[Trial]:
         """Days that are each solved are shared out. A plan that is solved once stays with one worker."""
@@ -104,13 +105,13 @@ def plan_comparison(
 
 
 def _checked(draft: Draft, scenario: str | None, settings: dict[str, Any]) -> _Contender:
-    kind = None
+    kinds: tuple[str | None, str | None] = None, None
     try:
         spec = draft.resolve(scenario, settings)
-        kind = spec.mechanism.kind
-        return _Contender(scenario, kind, is_solved_daily(prepare(spec)))
+        kinds = spec.mechanism.kind, spec.acceptance.kind
+        return _Contender(scenario, *kinds, is_solved_daily(prepare(spec)))
     except Exception as error:
-        return _Contender(scenario, kind, refusal=Failure.of(error))
+        return _Contender(scenario, *kinds, refusal=Failure.of(error))
 
 
 def _joined(parts: list[Played | Failure]) -> Played | Failure:

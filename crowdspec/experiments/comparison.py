@@ -33,6 +33,7 @@ COMPARISON_FILES = ("comparison.json", "comparison.csv", "days.csv")
 class Entry:
     name: str
     mechanism: str | None
+    acceptance: str | None
     result: Played | Failure
 
 
@@ -127,7 +128,8 @@ class Comparison:
         return series
 
     def _row(self, entry: Entry) -> dict[str, Any]:
-        row = {"scenario": entry.name, "mechanism": entry.mechanism, "status": entry.result.status}
+        row: dict[str, Any] = {"scenario": entry.name, "mechanism": entry.mechanism, "acceptance": entry.acceptance}
+        row["status"] = entry.result.status
         if isinstance(entry.result, Failure):
             return row | {"reason": entry.result.reason, "figures": {}, "guarantees": [], "seconds": None}
         figures = {name: estimate(days).to_dict() for name, days in self._series[entry.name].items()}

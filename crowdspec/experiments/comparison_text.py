@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.errors import listed
@@ -19,7 +20,14 @@ HEADLINES = {
     "crowd_share": "share by crowd",
 }
 HEADINGS = ["scenario", *HEADLINES.values(), "cost above cheapest", "solve time", "guarantees"]
-_SHORT_CLAIMS = {"truthful": "T", "individually_rational": "R", "budget_balanced": "B", "nonnegative_pay": "N"}
+_SHORT_CLAIMS = {
+    "truthful": "T",
+    "individually_rational": "R",
+    "budget_balanced": "B",
+    "nonnegative_pay": "N",
+    "bounded_gain": "G",
+    "bounded_loss": "L",
+}
 
 
 def ranked(document: Document) -> list[Document]:
@@ -92,6 +100,9 @@ def notes(document: Document) -> list[str]:
         lines.append(f"~ differs from {document['cheapest']} by no more than noise, day by day.")
     if any(row["status"] != "optimal" for row in rows):
         lines.append("* is not proved optimal for its own objective.")
+    usual = Counter(row["acceptance"] for row in rows).most_common(1)[0][0]
+    if others := [f"{row['scenario']} ({row['acceptance']})" for row in rows if row["acceptance"] != usual]:
+        lines.append(f"Drivers behave differently in {listed(others)}: elsewhere acceptance is {usual}.")
     used = [f"{short} {name.replace('_', ' ')}" for name, short in _SHORT_CLAIMS.items() if _is_claimed(name, rows)]
     return [*lines, *([f"Guarantees: {', '.join(used)}."] if used else [])]
 

@@ -91,10 +91,12 @@ def _send(process: subprocess.Popen[bytes], message: object) -> None:
 
 
 def _end(process: subprocess.Popen[bytes]) -> int:
-    process.kill()
     for pipe in filter(None, (process.stdin, process.stdout)):
         with contextlib.suppress(OSError):
             pipe.close()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        return process.wait(2)  # its own exit code says more than that of a kill
+    process.kill()
     return process.wait()
 
 

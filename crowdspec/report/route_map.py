@@ -82,11 +82,19 @@ def _draw_routes(axes: Axes, market: Market, bundles: Bundles, points: Floats) -
     homing = np.flatnonzero(trips.destination >= 0)
     last_legs = [np.array([paths[row][-1], points[trips.destination[row]]]) for row in homing]
     axes.add_collection(LineCollection(last_legs, colors=colours[homing].tolist(), linewidths=width, linestyles=":"))
-    axes.scatter(*points[trips.origin].T, s=size, facecolors="white", edgecolors=colours.tolist(), zorder=3)
+    across, up = points.T
+    axes.scatter(
+        across[trips.origin], up[trips.origin], s=size, facecolors="white", edgecolors=colours.tolist(), zorder=3
+    )
     for side, marker in enumerate("^o"):
         chosen = (stops.values % 2 == side) & (stops.values != DEPOT_STOP)
         axes.scatter(
-            *points[place[chosen]].T, s=size, c=colours[stops.owners[chosen]].tolist(), marker=marker, zorder=3
+            across[place[chosen]],
+            up[place[chosen]],
+            s=size,
+            c=colours[stops.owners[chosen]].tolist(),
+            marker=marker,
+            zorder=3,
         )
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 1000
 _MOST_TASK_TYPES = 40
 _MOST_WINDOWS = 24
+_MOST_MADE_ON_DEMAND = 50_000
 _HEADINGS = {"accept_probability": "accepts", "detour_time": "detour (min)"}
 
 
@@ -88,12 +89,9 @@ def _pay_blocks(market: Market, allocation: Allocation) -> list[Block]:
     named = allocation.bundles.driver[rows] >= 0
     cost = np.full(len(rows), np.nan)
     cost[named] = market.cost(allocation.bundles.take(rows[named]))
-    cost = cost if allocation.cost is None else allocation.cost[rows]
-    asked, words = np.asarray(allocation.columns.get("bid", []), float), "bid"
-    if len(asked) == len(allocation.pay):
-        cost = asked[rows]
-    else:
-        words = "cost"
+    cost, words = cost if allocation.cost is None else allocation.cost[rows], "cost"
+    if isinstance(bids := allocation.columns.get("bid"), np.ndarray):
+        cost, words = bids[rows], "bid"
     if not np.isfinite(cost).any():
         return []
 
@@ -162,7 +160,11 @@ def _first(allocation: Allocation, count: int) -> Allocation:
         if (values := getattr(allocation, name)) is not None
     }
     bundles = allocation.bundles.take(np.arange(len(cut["pay"])))
-    columns = {name: values[:count] for name, values in allocation.columns.items()}
+    columns: dict[str, Any] = {"route": [None] * len(bundles)}
+    for name, values in allocation.columns.items():
+        # A column that is made on demand is made whole, which only a modest result can afford.
+        if name != "route" and (not callable(values) or len(allocation.pay) <= _MOST_MADE_ON_DEMAND):
+            columns[name] = (values() if callable(values) else values)[:count]
     return dataclasses.replace(allocation, bundles=bundles, columns=columns, **cut)
 
 
