@@ -1,6 +1,6 @@
 """The price of each round, and what it is expected to cost. Each round is an independent draw from the crowd."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,9 +12,11 @@ from crowdspec.base.arrays import Floats
 Opening = Literal["optimal", "one_round", "base"]
 Increase = float | Literal["optimal"]
 
-_GRID = 32
-_QUANTILES = (0.001, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999)
-_ZOOMS = 26
+_GRID = 24
+_QUANTILES = (0.002, 0.03, 0.2, 0.5, 0.8, 0.97, 0.998)
+_RISES = 6
+_PEAKS = 3
+_HALVINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,9 @@ class Ladder:
         once = _best_price(terms, terms.least, terms.fee)
         if not self.is_searched(rule, certain=certain):
             return once
-        return _search(lambda opening: terms.saving(self.prices(terms, opening)), terms, terms.least, once)
+        rises = [1 + float(self.increase) * turn for turn in range(min(self.rounds, _RISES))]
+        trials = _trials(terms, terms.least, once, rises)
+        return _search(lambda opening: terms.saving(self.prices(terms, opening)), terms, terms.least, trials)
 
     def is_searched(self, rule: Opening, *, certain: bool) -> bool:
         """Whether the opening comes from a search of a function that may have several peaks, which is no proof."""
@@ -90,34 +94,45 @@ def _best_price(terms: Terms, least: Floats, worth: Floats) -> Floats:
     if (free <= terms.most).all():
         return capped
     # The cap is the best price below a single peak, but a plugin's distribution may have a lesser peak under it.
-    is_beaten = (free > terms.most) & (_best_among(gain, capped, _trials(terms, least)) != capped)
-    return np.where(is_beaten, _search(gain, terms, least, capped), capped) if is_beaten.any() else capped
+    trials = _trials(terms, least, capped)
+    is_beaten = (free > terms.most) & (gain(trials).max(axis=0) > gain(capped))
+    return np.where(is_beaten, _search(gain, terms, least, trials), capped) if is_beaten.any() else capped
 
 
-def _search(gain: Callable[[Floats], Floats], terms: Terms, least: Floats, start: Floats) -> Floats:
-    """The best of a grid of prices, refined by steps that halve."""
-    best, step = _best_among(gain, start, _trials(terms, least)), (terms.most - least) / _GRID
-    best_gain = gain(best)
-    for _ in range(_ZOOMS):
+def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] = (1.0,)) -> Floats:
+    """Prices to try, rising. Besides a grid, those that one of the `rises` takes to a quantile.
+
+    The quantiles find a distribution that is too narrow for the grid.
+    """
+    grid = least + np.linspace(0, 1, _GRID + 1)[:, None] * (terms.most - least)
+    quantiles = terms.reservation.quantile(np.array(_QUANTILES)[:, None] + np.zeros(len(least)))
+    return np.sort(np.clip(np.vstack([grid, known, *(quantiles / rise for rise in rises)]), least, terms.most), axis=0)
+
+
+def _search(gain: Callable[[Floats], Floats], terms: Terms, least: Floats, trials: Floats) -> Floats:
+    """Climbs the highest few peaks among the trials, and gives the best price found."""
+    # Repeats go to the end, where they cannot pass for peaks.
+    trials = np.sort(np.where(np.diff(trials, axis=0, prepend=-1) > 0, trials, np.inf), axis=0)
+    gains = np.array([np.where(np.isinf(price), -np.inf, gain(np.minimum(price, terms.most))) for price in trials])
+    around = np.pad(gains, [(1, 1), (0, 0)], constant_values=-np.inf)
+    heights = np.where((gains > around[:-2]) & (gains >= around[2:]), gains, -np.inf)
+    best, best_gain, columns = least, np.full(len(least), -np.inf), np.arange(len(least))
+    for peak in np.argsort(-heights, axis=0, kind="stable")[:_PEAKS]:
+        is_peak = np.isfinite(heights[peak, columns])
+        if not is_peak.any():
+            break
+        price, climbed = _climb(gain, np.where(is_peak, trials[peak, columns], best), least, terms.most)
+        best, best_gain = _better(best, best_gain, price, np.where(is_peak, climbed, -np.inf))
+    return best
+
+
+def _climb(gain: Callable[[Floats], Floats], best: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    best_gain, step = gain(best), (most - least) / _GRID
+    for _ in range(_HALVINGS):
         step, middle = step / 2, best
-        for price in (np.maximum(middle - step, least), np.minimum(middle + step, terms.most)):
+        for price in (np.maximum(middle - step, least), np.minimum(middle + step, most)):
             best, best_gain = _better(best, best_gain, price, gain(price))
-    return best
-
-
-def _trials(terms: Terms, least: Floats) -> Iterator[Floats]:
-    """An even grid, and quantiles, which find a distribution too narrow for the grid."""
-    for share in np.arange(_GRID + 1) / _GRID:
-        yield np.minimum(least + share * (terms.most - least), terms.most)
-    for share in _QUANTILES:
-        yield np.clip(terms.reservation.quantile(np.full(len(least), share)), least, terms.most)
-
-
-def _best_among(gain: Callable[[Floats], Floats], best: Floats, trials: Iterable[Floats]) -> Floats:
-    best_gain = gain(best)
-    for price in trials:
-        best, best_gain = _better(best, best_gain, price, gain(price))
-    return best
+    return best, best_gain
 
 
 def _better(best: Floats, best_gain: Floats, price: Floats, gain: Floats) -> tuple[Floats, Floats]:

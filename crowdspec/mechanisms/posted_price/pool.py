@@ -76,7 +76,7 @@ def _search_points(
     pricer: Pricer, alone: Alone, greedy: Routes, points: list[Point], run: Run
 ) -> tuple[list[Routes], Routes]:
     """For each of the searches, its best routes at all points; and all the other routes that were proposed."""
-    from crowdspec.mechanisms.posted_price.search import searched_routes
+    from crowdspec.mechanisms.posted_price.search import quiet_searches, searched_routes
 
     crowd, linear = pricer.crowd, _linear_cost(pricer, alone, greedy, run)
     districts = [district for point in points for district in _districts(crowd, point)]
@@ -93,9 +93,10 @@ def _search_points(
 
     results = []
     run.progress(f"Searching for routes: 0 of {len(seeds):,} searches")
-    for found in run.map(search, range(len(seeds))):
-        results.append(found)
-        run.progress(f"Searching for routes: {len(results):,} of {len(seeds):,} searches")
+    with quiet_searches():
+        for found in run.map(search, range(len(seeds))):
+            results.append(found)
+            run.progress(f"Searching for routes: {len(results):,} of {len(seeds):,} searches")
     plans = [Routes.joined([found[0] for found in results[number::_SEARCHES]]) for number in range(_SEARCHES)]
     plans = [plan.take(crowd.can_drive(plan)) for plan in plans]
     return plans, Routes.joined([routes for found in results for routes in found[1:]])

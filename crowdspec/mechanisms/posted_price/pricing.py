@@ -69,7 +69,7 @@ class Pricer:
 
         A shift moves the opening that share of the way to the least pay, or if it is positive to the greatest.
         """
-        step = max(1, _PRICES_AT_ONCE // self.options.rounds)
+        step = max(1, _PRICES_AT_ONCE // max(self.options.rounds, 8))
 
         def price_batch(first: int) -> list[Priced]:
             if may_stop and run.expired:

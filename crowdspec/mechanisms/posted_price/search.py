@@ -4,11 +4,14 @@ PyVRP works in whole numbers, and on a cost that is linear. Its routes are only 
 floating point, and priced.
 """
 
-from collections.abc import Callable
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyvrp
+from pyvrp.exceptions import PenaltyBoundWarning
 from pyvrp.IteratedLocalSearch import IteratedLocalSearchCallbacks, IteratedLocalSearchParams
 
 from crowdspec.base.arrays import Floats, Ints
@@ -21,8 +24,9 @@ _SCALE = 100_000
 _UNIT_COST = 20
 _NEVER = 10**11
 _KEPT_SOLUTIONS = 12
+# Updated often, since a search is short; and high, since a large solution counts only if all its routes are feasible.
 _PENALTIES = pyvrp.PenaltyParams(
-    solutions_between_updates=50, min_penalty=0.1 * _UNIT_COST, max_penalty=200 * _UNIT_COST
+    solutions_between_updates=50, min_penalty=0.1 * _UNIT_COST, max_penalty=2000 * _UNIT_COST
 )
 
 
@@ -37,7 +41,15 @@ class LinearCost:
 
 def iterations_for(task_count: int) -> int:
     """Counted rather than timed, so that the seed alone decides the result."""
-    return min(50 * task_count, 10_000)
+    return min(25 * task_count, 6_000)
+
+
+@contextlib.contextmanager
+def quiet_searches() -> Iterator[None]:
+    """PyVRP warns when few of its trials are feasible. That is harmless here, since it starts from feasible routes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PenaltyBoundWarning)
+        yield
 
 
 def searched_routes(
