@@ -80,7 +80,7 @@ class Logit(Acceptance):
         return values
 
     def reservation_pay(self, market: Market, bundles: Bundles) -> LogisticPay:
-        predictors = {
+        predictors: dict[str, Floats | Ints | float] = {
             "intercept": 1.0,
             "detour_distance": bundles.detour_distance,
             "detour_time": bundles.detour_time,

@@ -13,13 +13,14 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 def kernel(**options: Any) -> Callable[[Kernel], Kernel]:
     """Numba's `njit`, cached on disk where possible, and free of the GIL so that threads and Ctrl-C work."""
+    njit: Any = numba.njit
     options = {"nogil": True, "error_model": "numpy"} | options
 
     def compiled(function: Kernel) -> Kernel:
         try:
-            return cast(Kernel, numba.njit(cache=True, **options)(function))
+            return cast(Kernel, njit(cache=True, **options)(function))
         except RuntimeError:  # a read-only install with no writable home has nowhere to cache
-            return cast(Kernel, numba.njit(**options)(function))
+            return cast(Kernel, njit(**options)(function))
 
     return compiled
 

@@ -55,6 +55,7 @@ class Locations:
     def number(self) -> Places:
         """The distinct places, with each column's `places` pointing into them."""
         values = np.concatenate([column.values[column.present] for column in self.columns])
+        inverse: Ints
         if self.style == "name":
             index: dict[str, int] = {}
             inverse = np.fromiter((index.setdefault(name, len(index)) for name in values.tolist()), np.int32)

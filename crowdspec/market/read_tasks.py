@@ -97,7 +97,7 @@ def _held_at(table: Table, depots: Depots, has_pickup: Bools) -> Bools:
     if not table.has("depots"):
         return held
     index = {name: depot for depot, name in enumerate(depots.ids.names())}
-    faults = {}
+    faults: dict[int, str] = {}
     for row, names in enumerate(table.lists("depots")):
         if unknown := [name for name in names if name not in index]:
             faults[row] = (

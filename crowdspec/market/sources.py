@@ -200,14 +200,15 @@ def _is_nested(value: Any) -> bool:
 
 
 def _near_miss(column: str, fields: list[str]) -> str | None:
-    """The field that `column` is a slip of the hand away from. A word that merely shares a stem is an attribute."""
-    match = nearest(column, fields, cutoff=0.75)
+    """The field that `column` mistypes or cuts short. A word that merely shares a stem with one is an attribute."""
+    match = nearest(column, fields, cutoff=0.7)
     if match is None or match == column:
         return None
     typed, meant = (re.sub(r"[\s_-]", "", word.casefold()) for word in (column, match))
-    swapped = sorted(typed) == sorted(meant)
+    one_wrong = len(typed) == len(meant) and sum(a != b for a, b in zip(typed, meant, strict=True)) == 1
     close = nearest(typed, [meant], cutoff=0.85) and abs(len(typed) - len(meant)) <= 2
-    return match if swapped or close else None
+    cut_short = len(typed) >= 6 and meant.startswith(typed)
+    return match if sorted(typed) == sorted(meant) or one_wrong or close or cut_short else None
 
 
 def rows_named(table: Table, column: str, ids: NDArray[Any], what: str) -> Ints:

@@ -73,7 +73,7 @@ def solve_program(program: Program, run: Run, *, start: Floats | None = None, **
         return Solved(np.empty(0), 0.0, 0.0) if program.allows(np.empty(0), 1e-9) else Solved(None, -np.inf, -np.inf)
     if run.expired:
         return known
-    highs = load(program, **({"mip_rel_gap": run.solver.gap} | options))
+    highs = load(program, mip_rel_gap=options.pop("mip_rel_gap", run.solver.gap), **options)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     status = run_highs(highs, run)

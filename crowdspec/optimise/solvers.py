@@ -46,7 +46,7 @@ def solve_model(model: linopy.Model, run: Run) -> Solved:
     if run.expired:
         return Solved(None, -np.inf, np.inf)
     with strict_semantics(), _silenced(), tempfile.TemporaryDirectory() as folder:
-        files = {"problem_fn": Path(folder, "model.lp"), "solution_fn": Path(folder, "model.sol")}
+        files: dict[str, Any] = {"problem_fn": Path(folder, "model.lp"), "solution_fn": Path(folder, "model.sol")}
         _, condition = model.solve(run.solver.name, progress=False, reformulate_sos="auto", **files, **_options(run))
     if "infeasible" in condition:
         return Solved(None, -np.inf, -np.inf)

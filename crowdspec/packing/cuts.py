@@ -31,7 +31,8 @@ def violated_sets(rows: sparse.csc_array, x: Floats, most: int) -> list[Ints]:
     sets = [*_triples(member, share, 4 * most), *_odd_cycles(member, share)]
     violations = np.array([member[rows_].sum(axis=0) // 2 @ share - len(rows_) // 2 for rows_ in sets])
 
-    chosen, uses = [], np.zeros(len(shared), int)
+    chosen: list[Ints] = []
+    uses = np.zeros(len(shared), int)
     for index in np.argsort(-violations.round(6), kind="stable")[: (violations > _LEAST_VIOLATION).sum()]:
         # Spread over the rows, since cuts on the same ones mostly repeat each other.
         if len(chosen) < most and uses[sets[index]].max() < 2:

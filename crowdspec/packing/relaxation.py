@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from crowdspec.base.arrays import Bools, Floats, Ints
@@ -48,7 +49,7 @@ class Relaxation:
         # Where a row already holds a candidate to 1, a bound as well would take a share of the duals from the rows.
         is_held_to_one = (np.diff(self._packing_columns.indptr) > 0) & (program.upper >= 1)
         self._upper = np.where(is_held_to_one, np.inf, program.upper)
-        self._columns = np.flatnonzero(~is_candidate | (program.lower > 0))
+        self._columns: Ints = np.flatnonzero(~is_candidate | (program.lower > 0))
         self._highs: highspy.Highs | None = None
         self._basis: highspy.HighsBasis | None = None
 
@@ -64,7 +65,8 @@ class Relaxation:
         held = np.arange(len(self._columns), dtype=np.int32)
         upper = np.where(banned[self._columns], 0.0, self._upper[self._columns])
         highs.changeColsBounds(len(held), held, self._program.lower[self._columns], upper)
-        relaxed, bounds = self._optimise(highs, banned, run), []
+        relaxed = self._optimise(highs, banned, run)
+        bounds: list[float] = []
         while isinstance(relaxed, Relaxed) and len(bounds) < _CUT_ROUNDS:
             bounds.append(relaxed.bound)
             if (
@@ -134,8 +136,8 @@ class Relaxation:
 
     def _add_columns(self, highs: highspy.Highs, columns: Ints) -> None:
         program = self._program
-        bounds = (program.lower[columns], self._upper[columns])
-        highs.addCols(len(columns), program.value[columns], *bounds, *_entries(program.matrix[:, columns]))
+        lower, upper = program.lower[columns], self._upper[columns]
+        highs.addCols(len(columns), program.value[columns], lower, upper, *_entries(program.matrix[:, columns]))
         self._columns = np.concatenate([self._columns, columns])
 
     def _add_cuts(self, highs: highspy.Highs, cuts: sparse.csr_array, limits: Floats) -> None:
@@ -149,5 +151,5 @@ class Relaxation:
         )
 
 
-def _entries(part: sparse.csr_array | sparse.csc_array) -> tuple[int, Ints, Ints, Floats]:
+def _entries(part: sparse.csr_array | sparse.csc_array) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
     return part.nnz, part.indptr[:-1].astype(np.int32), part.indices.astype(np.int32), part.data

@@ -1,11 +1,22 @@
 """A spec file's text as plain data."""
 
 import json
+import re
 import tomllib
 from typing import Any
 
 from crowdspec.base.errors import InputError
 from crowdspec.base.limits import NESTING
+
+_SLIPS = [
+    ("[“”‘’]", "Use straight quotes, not curly ones."),
+    ("\u00a0", "The file has non-breaking spaces; use plain ones."),
+    (r'"[A-Za-z]:\\[^\\]', "Write a Windows path with / in place of each backslash."),
+]
+_JSON_SLIPS = [
+    (r",\s{0,200}[]}]", "JSON allows no comma before ] or }."),
+    (r"(?m)^[ \t]*(//|#)", "JSON allows no comments."),
+]
 
 
 def parse_spec(text: str, label: str) -> dict[str, Any]:
@@ -17,9 +28,9 @@ def parse_spec(text: str, label: str) -> dict[str, Any]:
     except RecursionError:
         raise _too_deep(label) from None
     except ValueError as error:
-        curly = " Use straight quotes, not curly ones." if any(quote in text for quote in "“”‘’") else ""
-        language = "JSON" if is_json else "TOML"
-        raise InputError.at(label, f"is not valid {language}: {error}. Correct the syntax there.{curly}") from None
+        hints = [hint for pattern, hint in _JSON_SLIPS * is_json + _SLIPS if re.search(pattern, text)]
+        language, remedy = "JSON" if is_json else "TOML", " ".join(["Correct the syntax there.", *hints])
+        raise InputError.at(label, f"is not valid {language}: {error}. {remedy}") from None
     if not isinstance(data, dict):
         raise InputError.at(label, "is not a spec. Write an object with `agents` and `mechanism`.")
     return data

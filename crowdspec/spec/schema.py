@@ -9,8 +9,8 @@ from crowdspec.spec.sections import DEFAULT_KINDS, Document
 
 
 def spec_schema(registry: Registry) -> dict[str, Any]:
-    components = [component for role in DEFAULT_KINDS for component in registry.kinds(role).values()]
-    references, shared = models_json_schema([(model, "validation") for model in (Document, *components)])
+    components: list[Any] = [component for role in DEFAULT_KINDS for component in registry.kinds(role).values()]
+    references, shared = models_json_schema([(model, "validation") for model in [*components, Document]])
     definitions = shared["$defs"]
 
     def name_of(model: type[Any]) -> str:

@@ -105,6 +105,8 @@ def test_other_columns_are_kept_as_attributes():
     [
         ({f"{TASK}.id": "b"}, r"tasks\[2\]\.id: the id 'b' is already used"),
         ({f"{TASK}.laod": 2}, "'laod' is not a field of tasks. Did you mean 'load'"),
+        ({f"{TASK}.lood": 2}, "Did you mean 'load'"),
+        ({f"{DRIVER}.max_detour": 2}, "Did you mean 'max_detour_time'"),
         ({f"{DRIVER}.max_task": 2}, "Did you mean 'max_tasks'"),
         ({f"{TASK}.load": float("inf")}, r"tasks\[1\]\.load"),
         ({f"{TASK}.fare": float("nan")}, r"tasks\[1\]\.fare"),
