@@ -8,10 +8,11 @@ from crowdspec.bundles.bidding import Bidding
 from crowdspec.bundles.listing import list_bundles
 from crowdspec.bundles.routing import RouteOracle, Routes, RoutingProblem
 from crowdspec.hookspecs import hookimpl
-from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.base import Mechanism
 from crowdspec.mechanisms.clarke import Pivots, clarke_pivots
+from crowdspec.mechanisms.games import Game, Lie, Report, Share
 from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.engine import pack
@@ -25,12 +26,13 @@ __all__ = [
     "Allocation",
     "Auction",
     "Bidding",
-    "Bids",
     "Bundles",
     "Claim",
     "FileFormat",
     "Files",
+    "Game",
     "InputError",
+    "Lie",
     "Market",
     "Mechanism",
     "Needs",
@@ -43,11 +45,13 @@ __all__ = [
     "Problems",
     "Ragged",
     "Realised",
+    "Report",
     "ReservationPay",
     "RouteOracle",
     "Routes",
     "RoutingProblem",
     "Run",
+    "Share",
     "SourceData",
     "TabulatedTravel",
     "Travel",

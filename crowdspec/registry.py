@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import inspect
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pluggy
 
 from crowdspec import hookspecs
-from crowdspec.base.errors import Problem, did_you_mean
+from crowdspec.base.errors import Problem, did_you_mean, listed
 from crowdspec.base.options import Component
 
 HOOK_OF_ROLE = {
@@ -21,6 +22,14 @@ HOOK_OF_ROLE = {
     "format": "crowdspec_file_formats",
 }
 HOOKS = [*HOOK_OF_ROLE.values(), "crowdspec_extend_model"]
+# By name, since these classes stand in the layers above.
+_BASE_OF_ROLE = {
+    "mechanism": "Mechanism",
+    "acceptance": "Acceptance",
+    "travel": "TravelOracle",
+    "routing": "RouteOracle",
+    "format": "FileFormat",
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ class Registry:
             try:
                 plugin = entry.load()
             except (Exception, SystemExit) as error:
-                self._fault(name, f"failed to load ({type(error).__name__}: {error}). Reinstall or remove it.")
+                self._fault(name, f"failed to load ({_told(error)}). Reinstall or remove it.")
             else:
                 self._register(plugin, name, package)
         for plugin in plugins:
@@ -69,12 +78,15 @@ class Registry:
             self._manager.register(plugin, key)
         except Exception as error:
             self._manager.unregister(plugin, key)
-            self._fault(name, f"was left out: {' '.join(str(error).split())}")
+            self._fault(name, f"was left out ({_told(error).replace(key, name)}). Mend or remove it.")
             return
         callers = {caller.name: caller for caller in self._manager.get_hookcallers(plugin) or []}
         for hook in sorted(callers.keys() - set(HOOKS)):
             self._fault(name, f"implements {hook!r}, which is not a hook. {did_you_mean(hook, HOOKS)}")
-        if not callers:
+        unmarked = [hook for hook in HOOKS if hook not in callers and hook in dir(plugin)]
+        if unmarked:
+            self._fault(name, f"has {listed(unmarked)} without @crowdspec.hookimpl, so it is never called. Mark it.")
+        elif not callers:
             self._fault(name, "implements no hook. Mark its functions with @crowdspec.hookimpl.")
         if "crowdspec_extend_model" in callers:
             self.model_extenders.append(name)
@@ -86,26 +98,47 @@ class Registry:
 
     def _collect(self, role: str, hook: pluggy.HookCaller, name: str, package: str) -> None:
         try:
-            offered = [component for components in hook() for component in components]
-        except Exception as error:
-            self._fault(name, f"{hook.name} failed ({type(error).__name__}: {error}). It must return a list.")
+            answers = hook()
+        except (Exception, SystemExit) as error:
+            self._fault(name, f"{hook.name} failed ({_told(error)}). Mend or remove the plugin.")
             return
-        for component in offered:
-            if flaw := _flaw(component):
-                self._fault(name, f"{component!r} was left out: {flaw}")
-            elif taken := self.components[role].get(component.name()):
-                self._fault(name, f"the {role} {component.name()!r} already comes from {taken.package}. Rename it.")
-            else:
-                self.components[role][component.name()] = Registered(component, package)
+        if not answers or not all(isinstance(answer, list | tuple) for answer in answers):
+            self._fault(name, f"{hook.name} did not return a list. Return a list of classes.")
+            return
+        for component in itertools.chain(*answers):
+            # Building a schema takes time at every start, and the built-ins' are tested.
+            if flaw := _flaw(component, role) or (package != "crowdspec" and _flaw_of_options(component)):
+                self._fault(name, f"{getattr(component, '__name__', repr(component))} was left out: {flaw}")
+                continue
+            holder = self.components[role].setdefault(component.name(), Registered(component, package))
+            if holder.component is not component:
+                self._fault(name, f"the {role} {component.name()!r} already comes from {holder.package}. Rename it.")
 
 
-def _flaw(component: Any) -> str | None:
-    if not (isinstance(component, type) and issubclass(component, Component)):
-        return "it is not a subclass of one of the classes in crowdspec.plugin."
+def _told(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}"
+
+
+def _flaw(component: Any, role: str) -> str | None:
+    is_component = isinstance(component, type) and issubclass(component, Component)
+    if not is_component or _BASE_OF_ROLE[role] not in [base.__name__ for base in component.__mro__]:
+        return f"it is not a subclass of crowdspec.plugin.{_BASE_OF_ROLE[role]}."
     if not isinstance(component.model_fields["kind"].default, str):
         return 'it has no name. Declare `kind: Literal["name"] = "name"`.'
     if inspect.isabstract(component):
         return f"it does not implement {', '.join(sorted(component.__abstractmethods__))}."
+    if role == "travel" and getattr(component, "locations", None) not in ("xy", "latlon", "name"):
+        return 'it does not say how a location is written. Set `locations` to "xy", "latlon" or "name".'
+    return None
+
+
+@functools.lru_cache(maxsize=256)
+def _flaw_of_options(component: type[Component]) -> str | None:
+    """Options are built on first use, where a fault in one plugin's would end `crowdspec schema` for all."""
+    try:
+        component.model_json_schema()
+    except Exception as error:
+        return f"its options have no JSON Schema ({_told(error)}). Give them types that a spec can hold."
     return None
 
 
