@@ -12,17 +12,19 @@ import numpy as np
 from crowdspec.mechanisms.offers.catalogue import Catalogue
 from crowdspec.mechanisms.offers.generation import Generated, generate
 from crowdspec.mechanisms.offers.linear import NOISE, unit_of
-from crowdspec.mechanisms.offers.pool import Pool
+from crowdspec.mechanisms.offers.pool import Pool, worth
 from crowdspec.mechanisms.offers.relaxation import Subproblem
+from crowdspec.mechanisms.offers.repacking import repacked
 from crowdspec.mechanisms.offers.rounding import Rounded
-from crowdspec.mechanisms.offers.tree import Target, search
+from crowdspec.mechanisms.offers.tree import Searched, search
+from crowdspec.mechanisms.offers.visit import Problem
 from crowdspec.outcome.allocation import Objective
 from crowdspec.run import Run
 
 LARGEST_POOL = 20_000_000
-OFFERS_A_ROW = 60
+OFFERS_A_ROW = 50
 """The size of the pool that is searched for good offers before any proof is tried."""
-HEURISTIC_NODES = 7
+TURNS_A_ROW = 1
 PRICING_SHARE = 0.7
 
 
@@ -39,84 +41,101 @@ def best_offers(catalogue: Catalogue, run: Run, *, prove: bool) -> Found:
     if not len(generated.columns):
         return Found(Pool.empty(), 0.0 if generated.converged else generated.bound, generated.converged)
     closer = _Closer(catalogue, generated, run)
-    if not generated.converged:
-        closer.search(generated.columns, -math.inf, math.inf)
-    elif closer.is_open:
-        closer.widen(prove=prove)
+    pool, width = closer.first_pool()
+    closer.repack(pool)
+    closer.search(pool, width, 1)
+    if prove:
+        closer.prove(pool, width)
     return closer.result()
 
 
 class _Closer:
-    """Holds the best packing and the best bound, in the LP's unit of money, while pools are searched."""
+    """Holds the best packing and the best bound while pools are searched. Money is in the LP's unit.
+
+    A pool's width is such that it holds every offer whose reduced cost is above minus the width.
+    """
 
     def __init__(self, catalogue: Catalogue, generated: Generated, run: Run) -> None:
-        self._catalogue, self._generated, self._unit = catalogue, generated, unit_of(generated.columns.value)
-        self._run = run
-        self._target = Target(self._run.solver.gap, NOISE * (10 + 4 * (catalogue.rows - catalogue.tasks)))
-        columns = self._scaled(generated.columns)
-        surplus = columns.reduced(generated.duals / self._unit)
-        self._best = columns.take(columns.greedy(np.argsort(-surplus - columns.value / 1000, kind="stable")))
+        self._catalogue, self._generated, self._run = catalogue, generated, run
+        self._unit = unit_of(generated.columns.value)
+        slack = NOISE * (10 + 4 * catalogue.drivers)
+        self._problem = Problem(Pool.empty(), generated.duals / self._unit, run.solver.gap, slack, run)
+        self._best = generated.rounded.scaled(1 / self._unit)
         self._lp_bound = self._bound = generated.bound / self._unit
         self._cuts: Rounded | None = None
-        self.search(generated.columns, -math.inf, 1)
 
-    @property
-    def is_open(self) -> bool:
-        return self._bound > self._target.cutoff(self._best) and not self._run.expired
-
-    def widen(self, *, prove: bool) -> None:
-        """Search ever larger pools briefly, and the one that covers the gap to the end."""
-        pool, width, enough = self._generated.columns, self._gap / 8, OFFERS_A_ROW * self._catalogue.rows
-        covered = -math.inf
-        while self.is_open:
-            self._report(self._best, self._bound)
-            wider = self._catalogue.within(self._generated.duals, width * self._unit, LARGEST_POOL, self._run)
-            if wider is None:
+    def first_pool(self) -> tuple[Pool, float]:
+        """A pool large enough to hold a very good packing, and its width."""
+        pool, width = self._generated.columns.scaled(1 / self._unit), -math.inf
+        enough, trial = OFFERS_A_ROW * self._catalogue.rows, min(self._gap, self._lp_bound / 1000)
+        while self._generated.converged and self._is_open and (wider := self._within(trial, 50 * enough)):
+            pool, width = wider, trial
+            if len(pool) >= enough or width >= self._gap:
                 break
-            pool, covered = Pool.concatenate([wider, self._scaled(self._best, back=True)]), width
-            if width >= self._gap:
-                self.search(pool, covered, math.inf if prove else HEURISTIC_NODES)
-                return
-            if len(pool) >= enough:
-                self.search(pool, covered, HEURISTIC_NODES)
-                if not prove:
-                    return
-                enough = 20 * len(pool)
-            # Pools grow about as the fifth power of their width.
-            width = min(self._gap, width * min(2.0, max(1.15, (1.5 * enough / len(pool)) ** 0.2)))
-        if self.is_open and prove:
+            # Pools grow about as the fourth power of their width.
+            trial = min(self._gap, width * min(2.5, (1.3 * enough / len(pool)) ** 0.25))
+        return pool, width
+
+    def repack(self, pool: Pool) -> None:
+        """Anneal from the best packing, with two streams of draws."""
+        duals, rows = self._problem.duals, self._catalogue.rows
+        near = pool.take(np.argsort(-pool.reduced(duals), kind="stable")[: OFFERS_A_ROW * rows])
+
+        def anneal(seed: int) -> Pool:
+            return repacked(near, duals, self._best, TURNS_A_ROW * rows, np.random.default_rng(seed), self._run.stop)
+
+        if self._is_open:
+            self._best = max(self._best, *self._run.map(anneal, range(2)), key=worth)
+            self._report(self._best, self._bound)
+
+    def prove(self, pool: Pool, width: float) -> None:
+        """Search, to the end, the pool that covers the gap. Where that is too large, narrow the gap first."""
+        while self._generated.converged and self._is_open and width < self._gap:
+            trial = min(self._gap, 3 * width) if width > 0 else self._gap
+            if (wider := self._within(trial, LARGEST_POOL)) is None:
+                break
+            pool, width = wider, trial
+            if width < self._gap:
+                self.search(pool, width, 1)
+        if self._generated.converged and self._is_open and width < self._gap:
             self._run.warn(
                 "mechanism.method",
                 f"over {LARGEST_POOL:,} offers are close to the best, too many to prove it. Tighten the bundle rules.",
             )
-            self.search(pool, covered, math.inf)
+        self.search(pool, width, math.inf)
 
-    def search(self, pool: Pool, covered: float, most_nodes: float) -> None:
-        """Search a pool that holds every offer with a reduced cost above -`covered`."""
-        pool, outside = self._scaled(pool), self._lp_bound - covered
-        root = Subproblem.whole(pool, self._catalogue.tasks, self._generated.duals / self._unit)
+    def search(self, pool: Pool, width: float, most_nodes: float) -> None:
+        if not self._is_open:
+            return
+        root = Subproblem.whole(pool, self._catalogue.tasks, self._problem.duals)
         root = replace(root, rounded=self._cuts or root.rounded)
 
-        def report(best: Pool, bound: float) -> None:
-            self._report(best, min(self._bound, max(outside, bound)))
+        def bound(state: Searched) -> float:
+            return min(self._bound, max(self._lp_bound - width, state.bound))
 
-        searched = search(pool, root, self._best, self._target, self._run, most_nodes, report)
-        self._best, self._cuts = searched.best, searched.cuts
-        self._bound = min(self._bound, max(outside, searched.bound, self._target.cutoff(self._best)))
+        problem = replace(self._problem, pool=pool)
+        state = search(problem, root, self._best, most_nodes, lambda state: self._report(state.best, bound(state)))
+        self._best, self._cuts, self._bound = state.best, state.cuts, bound(state)
 
     def result(self) -> Found:
-        proved = self._bound <= self._best.total + self._target.absolute
-        best = self._scaled(self._best, back=True)
-        return Found(best, best.total if proved else self._bound * self._unit, proved)
+        proved = self._bound <= worth(self._best) + self._problem.absolute_gap
+        best = self._best.scaled(self._unit)
+        return Found(best, worth(best) if proved else self._bound * self._unit, proved)
+
+    @property
+    def _is_open(self) -> bool:
+        return self._bound > self._problem.cutoff(self._best) and not self._run.expired
 
     @property
     def _gap(self) -> float:
-        """A hair wider than the gap that is left, against rounding."""
-        return self._lp_bound - self._target.cutoff(self._best) + NOISE
+        """The width that covers every packing that matters, and a hair more against rounding."""
+        return self._lp_bound - self._problem.cutoff(self._best) + NOISE
 
-    def _scaled(self, pool: Pool, *, back: bool = False) -> Pool:
-        return Pool(pool.members, pool.value * self._unit if back else pool.value / self._unit)
+    def _within(self, width: float, most: int) -> Pool | None:
+        self._report(self._best, self._bound)
+        pool = self._catalogue.within(self._generated.duals, width * self._unit, most, self._run)
+        return None if pool is None else Pool.concatenate([pool.scaled(1 / self._unit), self._best])
 
     def _report(self, best: Pool, bound: float) -> None:
-        state = Objective("", best.total * self._unit, max(bound, best.total) * self._unit)
+        state = Objective("", worth(best) * self._unit, max(bound, worth(best)) * self._unit)
         self._run.progress(f"Choosing offers: value {state.value:,.6g}, bound {state.bound:,.6g}, gap {state.gap:.2%}")

@@ -40,12 +40,11 @@ class Pool:
     def __len__(self) -> int:
         return len(self.value)
 
-    @property
-    def total(self) -> float:
-        return float(self.value.sum())
-
     def take(self, offers: Ints | Bools) -> "Pool":
         return Pool(self.members[offers], self.value[offers])
+
+    def scaled(self, factor: float) -> "Pool":
+        return Pool(self.members, self.value * factor)
 
     def reduced(self, duals: Floats) -> Floats:
         """Each offer's value less the duals of its rows."""
@@ -71,3 +70,14 @@ class Pool:
                 taken.update(row for row in rows if row >= 0)
                 chosen.append(offer)
         return np.array(chosen, np.int64)
+
+
+def worth(packing: Pool) -> float:
+    return float(packing.value.sum())
+
+
+def holders_by_row(members: Members, rows: int) -> tuple[Ints, Ints]:
+    """The offers that hold row `r` are `holders[starts[r]:starts[r + 1]]`, rising. Returns `starts` and `holders`."""
+    offer, at = np.nonzero(members >= 0)
+    order = np.argsort(members[offer, at], kind="stable")
+    return np.searchsorted(members[offer, at][order], np.arange(rows + 1)), offer[order]

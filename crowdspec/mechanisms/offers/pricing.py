@@ -145,6 +145,7 @@ def _start(lane: Lane, tasks: int, floor: float, slots: int) -> Stack:
         on_path=np.append(lane.barred, False),
         untried=np.full(depths, -1),
         options=np.empty((depths, tasks), np.int64),
+        bound=np.empty(tasks),
         promise=np.empty((depths, tasks)),
         members=np.empty((slots, depths), np.int16),
         value=np.empty(slots),

@@ -26,15 +26,11 @@ class Branch:
     pair: tuple[int, ...] = ()
     together: bool = False
     """Whether an offer must hold all of `pair` or none, rather than not all."""
-    alone: bool = False
-    """Whether an offer that holds them may hold nothing else."""
 
     def bans(self, members: Members) -> Bools:
         held = np.zeros(len(members), np.int64)
         for row in self.pair:
             held += (members == row).any(axis=1)
-        if self.alone:
-            held[(held > 0) & ((members >= 0).sum(axis=1) > len(self.pair))] = len(self.pair) - 1
         return (held > 0) & ((held < len(self.pair)) == self.together)
 
 
@@ -110,6 +106,9 @@ class Relaxation:
         """A packing made by taking the greatest shares first."""
         used = np.flatnonzero(self.share > NOISE)
         return self.pool.take(self.pool.greedy(self.columns[used[np.argsort(-self.share[used], kind="stable")]]))
+
+    def promising(self, count: int) -> Pool:
+        return self._live.take(_least(self.loss, count))
 
     def add_cuts(self, cuts: Rounded) -> None:
         matrix = cuts.coefficients(self.pool.members[self.columns]).T

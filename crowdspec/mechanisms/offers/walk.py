@@ -78,13 +78,14 @@ class Stack(NamedTuple):
     untried: Ints
     """How many `options` are left at each depth; -1 before they are listed."""
     options: Ints
+    bound: Floats
     promise: Floats
     members: Members
     value: Floats
     surplus: Floats
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _expected_saving(appeal: float, fees: float, pay_weight: float) -> float:
     w = omega(appeal)
     if 1.0 + w <= pay_weight * fees:
@@ -92,14 +93,14 @@ def _expected_saving(appeal: float, fees: float, pay_weight: float) -> float:
     return fees / (1.0 + math.exp(pay_weight * fees - appeal - 1.0))
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _change(legs: Floats, layer: int, a: int, b: int, c: int, d: int, moved: int) -> float:
     """What is added by putting `moved` between a and b, when it leaves its place between c and d."""
     added = legs[layer, a, moved] + legs[layer, moved, b] + legs[layer, c, d]
     return added - (legs[layer, a, b] + legs[layer, c, moved] + legs[layer, moved, d])
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _improvable(goods: Goods, lane: Lane, stack: Stack, depth: int, onward: int) -> bool:
     """Whether the path and then `onward` is beaten by dropping or moving one task, whatever follows."""
     legs, path = goods.legs, stack.path
@@ -122,7 +123,7 @@ def _improvable(goods: Goods, lane: Lane, stack: Stack, depth: int, onward: int)
     return False
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _within_limits(goods: Goods, lane: Lane, sums: Floats, depth: int, here: int, onward: int) -> bool:
     if len(goods.legs) == 1:
         return True
@@ -131,7 +132,7 @@ def _within_limits(goods: Goods, lane: Lane, sums: Floats, depth: int, here: int
     return distance <= lane.max_distance and moving <= min(lane.max_moving, lane.max_minutes - sums[depth, SERVICE])
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _list_options(goods: Goods, lane: Lane, tables: Tables, stack: Stack, depth: int, bound: Floats) -> int:
     """List the tasks that may come next, the most promising last."""
     tasks, here, legs, sums = len(bound), stack.path[depth], goods.legs, stack.sums
@@ -167,7 +168,15 @@ def _list_options(goods: Goods, lane: Lane, tables: Tables, stack: Stack, depth:
     return count
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
+def _worst(surplus: Floats) -> int:
+    worst = 0
+    for slot in range(len(surplus)):
+        worst = slot if surplus[slot] < surplus[worst] else worst
+    return worst
+
+
+@kernel(_nrt=False)
 def _record(goods: Goods, lane: Lane, tables: Tables, stack: Stack, depth: int, keep_best: bool) -> None:
     """Close the path at the depot, and store the offer if it clears the floor."""
     depot, here, sums = len(goods.gain), stack.path[depth], stack.sums
@@ -183,22 +192,22 @@ def _record(goods: Goods, lane: Lane, tables: Tables, stack: Stack, depth: int, 
     if value - sums[depth, PRICE] <= stack.floor[0] or value <= 0.0:
         return
     slots = len(stack.value)
-    slot = stack.counters[FOUND] if stack.counters[FOUND] < slots else np.argmin(stack.surplus)
+    slot = stack.counters[FOUND] if stack.counters[FOUND] < slots else _worst(stack.surplus)
     stack.counters[FOUND] = min(stack.counters[FOUND] + 1, slots)
     stack.value[slot], stack.surplus[slot], stack.members[slot, 0] = value, value - sums[depth, PRICE], lane.row
     for at in range(1, stack.members.shape[1]):
         stack.members[slot, at] = stack.path[at] if at <= depth else -1
     if keep_best and stack.counters[FOUND] == slots:
-        stack.floor[0] = stack.surplus[np.argmin(stack.surplus)]
+        stack.floor[0] = stack.surplus[_worst(stack.surplus)]
 
 
-@kernel()
+@kernel(_nrt=False)
 def walk(goods: Goods, lane: Lane, tables: Tables, stack: Stack, steps: int, keep_best: bool) -> None:
     """Search on for about `steps` steps. The search is over when the depth is negative.
 
     With `keep_best`, a full store gives up its worst offer for a better one. Without, a full store pauses the search.
     """
-    depth, sums, bound = stack.counters[DEPTH], stack.sums, np.empty(len(goods.gain))
+    depth, sums, bound = stack.counters[DEPTH], stack.sums, stack.bound
     steps += stack.counters[STEPS]
     while depth >= 0 and stack.counters[STEPS] < steps and (keep_best or stack.counters[FOUND] < len(stack.value)):
         if stack.untried[depth] < 0:
