@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator
 
+from crowdspec.base.errors import NoSolutionError
 from crowdspec.run import Progress, Run
 
 # A mechanism gives its phases shares of its time, so a solve may stop one of them well before its own limit.
@@ -55,6 +56,10 @@ class Budget:
         try:
             with fresh.watching_compilation():
                 yield fresh
+        except NoSolutionError:
+            if is_ours and fresh.elapsed > _SAFE_SHARE * remaining:
+                raise OutOfTimeError from None
+            raise
         finally:
             self._zero += max(0.0, time.monotonic() - started - fresh.elapsed)
             self.cut_short |= fresh.elapsed > _SAFE_SHARE * (fresh.solver.time_limit or math.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from crowdspec.auditing.budget import Budget, OutOfTimeError
+from crowdspec.auditing.budget import Budget
 from crowdspec.auditing.replay import first_fault
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
@@ -81,11 +81,7 @@ class Case:
         with self.budget.solving(self.run) as run:
             try:
                 allocation = solve(run)
-            except CrowdspecError:
-                if run.expired and run.solver is not self.run.solver:
-                    raise OutOfTimeError from None
-                raise
-            except MemoryError:
+            except (CrowdspecError, MemoryError):
                 raise
             except Exception as error:  # worth shrinking and saving, like any other violation
                 return Play(None, f"The mechanism failed with {type(error).__name__}: {error}")

@@ -109,6 +109,8 @@ class Auction(Mechanism):
             bound = total_cost
         elif most_saving is not None and math.isfinite(most_saving):
             bound = min(total_cost, max(0.0, math.fsum(market.tasks.outsource_cost) - most_saving))
+            if bound == 0 and not stopped_early:  # true of every market, so it says nothing
+                bound = None
         worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
         reasons = reasons_for(market, bidding.reachable, worthwhile, complete=bidding.complete)
         if self.max_bids is not None and bidding.complete:
