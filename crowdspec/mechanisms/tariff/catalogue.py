@@ -78,7 +78,7 @@ def _of_pairs(terms: Terms, known: Bundles, findings: Findings, run: Run) -> Cat
     market, drivers = terms.market, len(terms.market.drivers)
     parts, count = [Menu.of(market, known, terms.score(known), 2)], 0
     if shortest := shortest_travel(market, run):
-        lister = TwoTasks(market, shortest)
+        lister = TwoTasks(market, shortest, terms.allowance)
         for part in run.map(lambda driver: pair_menu(terms, lister.of(driver), findings), range(drivers)):
             parts.append(part)
             count += len(part)

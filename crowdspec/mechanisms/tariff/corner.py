@@ -11,7 +11,7 @@ from crowdspec.travel.base import Places, TabulatedTravel
 class Corner:
     def __init__(self, market: Market, driver: int, tasks: Ints) -> None:
         """`tasks` must be rising."""
-        self._driver, self._tasks = driver, tasks.astype(np.int32)
+        self._driver, self.tasks = driver, tasks.astype(np.int32)
         self._trips = trips_of(market, driver).astype(np.int32)
         self.market = market.replace(
             tasks=market.tasks.take(tasks),
@@ -43,9 +43,9 @@ class Corner:
         return bundles.replace(
             driver=np.full(len(bundles), self._driver, np.int32),
             trip=self._trips[bundles.trip],
-            tasks=Ragged(bundles.tasks.starts, self._tasks[bundles.tasks.values]),
+            tasks=Ragged(bundles.tasks.starts, self.tasks[bundles.tasks.values]),
             stops=Ragged(
-                bundles.stops.starts, np.where(stops == DEPOT_STOP, stops, 2 * self._tasks[stops // 2] + stops % 2)
+                bundles.stops.starts, np.where(stops == DEPOT_STOP, stops, 2 * self.tasks[stops // 2] + stops % 2)
             ),
         )
 

@@ -22,6 +22,7 @@ class Grab(Tariff):
 
     kind: Literal["grab"] = "grab"
     sees_draws: ClassVar[bool] = True
+    without_reports: ClassVar[str | None] = "drivers state nothing, and act on their own costs"
 
     case: Literal["worst", "random"] = "worst"
     """The least profitable way that the grabbing could end; or drivers in a seeded order, each taking its best task."""
@@ -56,7 +57,7 @@ class Grab(Tariff):
         if len(dear := np.flatnonzero(np.isfinite(base_pay) & (base_pay > market.tasks.fare))):
             budget = Claim("budget_balanced", False, f"the pay for task {market.tasks.ids[dear[0]]} is above its fare")
         return [
-            Claim("truthful", False, "drivers report nothing: they act on their own costs"),
+            Claim("truthful", False, "drivers state nothing, and act on their own costs"),
             Claim("individually_rational", True, "a driver takes a task only for at least its reservation pay"),
             budget,
             Claim("nonnegative_pay", True, "the base pay is never negative"),

@@ -24,6 +24,8 @@ class Ways(NamedTuple):
     earliest: Floats
     latest: Floats
     service_time: Floats
+    allowance: Floats
+    """A route is dropped if it costs more than the sum of its tasks' allowances."""
 
 
 class Trip(NamedTuple):
@@ -35,6 +37,8 @@ class Trip(NamedTuple):
     home_minutes: Floats
     """From each way's drop-off."""
     home_distance: Floats
+    least_cost: Floats
+    """Of any route that includes each way."""
     start: float
     baseline_end: float
     baseline_distance: float
@@ -75,14 +79,17 @@ def _deliver(at: Progress, minutes: float, distance: float, window: tuple[float,
 @kernel()
 def search_pairs(ways: Ways, trip: Trip, minutes: Floats, distances: Floats, best: Best) -> None:
     """Improve `best` by the routes of one trip that collect a's task first, for every two ways a and b."""
-    task, depot, pickup, dropoff, load, ready, earliest, latest, service_time = ways
-    out_minutes, out_distance, home_minutes, home_distance = trip[:4]
+    task, depot, pickup, dropoff, load, ready, earliest, latest, service_time, allowance = ways
+    out_minutes, out_distance, home_minutes, home_distance, least_cost = trip[:5]
     dislikes, detour_times, detour_distances, routes = best
     for a in range(len(task)):
         up, down, window = pickup[a], dropoff[a], (earliest[a], latest[a], service_time[a])
         loaded = _collect((trip.start, 0.0, 0.0), out_minutes[a], out_distance[a], ready[a])
         emptied = _deliver(loaded, minutes[up, down], distances[up, down], window)
         for b in range(len(task)):
+            allowed = allowance[a] + allowance[b]
+            if max(least_cost[a], least_cost[b]) > allowed:
+                continue
             one_visit = depot[a] >= 0 and depot[b] >= 0
             if task[a] == task[b] or (one_visit and depot[a] != depot[b]) or max(load[a], load[b]) > trip.capacity:
                 continue
@@ -109,7 +116,8 @@ def search_pairs(ways: Ways, trip: Trip, minutes: Floats, distances: Floats, bes
                 length = at[2] + home_distance[last] - trip.baseline_distance
                 dislike = trip.time_weight * time + trip.distance_weight * length
                 if (
-                    dislike <= dislikes[pair]
+                    dislike <= allowed
+                    and dislike <= dislikes[pair]
                     and time + length < np.inf
                     and time <= trip.max_detour_time
                     and length <= trip.max_detour_distance

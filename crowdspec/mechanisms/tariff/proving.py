@@ -1,6 +1,4 @@
-"""The best plan on a menu: local search, then the linear bound, then integer programs over what is left."""
-
-import math
+"""The best plan on a menu: the linear bound, then local search, then integer programs over what is left."""
 
 import numpy as np
 
@@ -13,7 +11,9 @@ from crowdspec.packing.engine import Packer
 from crowdspec.packing.problem import Packed, Packing
 from crowdspec.run import Run
 
-_SHORTLIST = 200
+_SHORTLIST = 100
+_LEEWAYS = (0.0, 0.03, 0.15)
+"""How far a candidate may fall short of its prices in local search, as shares of the mean price."""
 _FIRST_HELD = 5
 _PATIENCE = 30
 """Steps of local search for each task and driver."""
@@ -24,30 +24,26 @@ _NOISE = 1e-7
 def best_on_menu(menu: Menu, chosen: Ints, prices: Floats, goal: Goal, run: Run) -> tuple[Ints, float]:
     """A plan at least as good as `chosen`, and a bound. `prices` are a first guess at what each resource is worth."""
     _, prices = menu.shortlist(prices, 1, np.inf)
-    chosen = _searched(menu, chosen, prices, goal, run)
-    if run.expired or goal.is_met(menu.total(chosen), math.fsum(prices)):
-        return chosen, math.fsum(prices)
-
     score, held = menu.total(chosen), np.union1d(chosen, menu.shortlist(prices, _FIRST_HELD, -np.inf)[0])
     sifted = sift(menu, prices, held, lambda bound: goal.is_met(score, bound), run.portion(0.8))
-    rounded = sifted.rows[sifted.shares > 0.5 + _NOISE]
-    chosen = max(chosen, rounded, key=menu.total)
-    if not run.expired and not goal.is_met(menu.total(chosen), sifted.bound):
-        chosen = max(chosen, _searched(menu, rounded, sifted.prices, goal, run, menu.total(chosen)), key=menu.total)
+    for leeway in _LEEWAYS:
+        if run.expired or goal.is_met(menu.total(chosen), sifted.bound):
+            break
+        chosen = max(chosen, _searched(menu, sifted, leeway, goal, run), key=menu.total)
     if run.expired or goal.is_met(menu.total(chosen), sifted.bound):
         return chosen, sifted.bound
     return _closed(menu, chosen, sifted, goal, run)
 
 
-def _searched(menu: Menu, start: Ints, prices: Floats, goal: Goal, run: Run, to_beat: float = 0.0) -> Ints:
-    bound = math.fsum(prices)
-    gap = bound - max(to_beat, menu.total(start))
-    run.progress(f"Searching: gap {gap:.4g}")
-    rows = np.union1d(start, menu.shortlist(prices, _SHORTLIST, -gap - _NOISE)[0])
-    found = improve(
-        menu.take(rows), np.searchsorted(rows, start), prices, goal.target(bound), _PATIENCE * menu.resources, run
-    )
-    return rows[found]
+def _searched(menu: Menu, sifted: Sifted, leeway: float, goal: Goal, run: Run) -> Ints:
+    """Round the fractional plan down, and mend it with candidates that nearly earn their prices."""
+    run.progress(f"Searching for a plan that scores {sifted.bound:.8g}")
+    floor = -leeway * sifted.prices.mean() - _NOISE
+    rows = np.union1d(sifted.rows[sifted.shares > _NOISE], menu.shortlist(sifted.prices, _SHORTLIST, floor)[0])
+    start = np.searchsorted(rows, sifted.rows[sifted.shares > 0.501])
+    return rows[
+        improve(menu.take(rows), start, sifted.prices, goal.target(sifted.bound), _PATIENCE * menu.resources, run)
+    ]
 
 
 def _closed(menu: Menu, chosen: Ints, sifted: Sifted, goal: Goal, run: Run) -> tuple[Ints, float]:

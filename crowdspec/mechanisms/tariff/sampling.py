@@ -34,7 +34,7 @@ class Sampler:
 
     def improved(self, plan: Bundles, width: int, target: float, run: Run) -> Bundles:
         """A plan at least as good, from one round of samples with bundles of up to `width` tasks."""
-        terms, market = self._terms, self._terms.market
+        terms, market, allowance = self._terms, self._terms.market, self._terms.allowance
         own = dict(zip(plan.driver.tolist(), plan.tasks, strict=True))
         wanted = self._prices[: len(market.tasks)] > 0
         missing = wanted & (np.bincount(plan.tasks.values, minlength=len(wanted)) == 0)
@@ -46,7 +46,8 @@ class Sampler:
 
         def pairs_of(driver: int) -> Menu:
             corner = corner_of(driver)
-            return pair_menu(terms, corner.widened(TwoTasks(corner.market).of(0)), self._findings)
+            lister = TwoTasks(corner.market, allowance=None if allowance is None else allowance[corner.tasks])
+            return pair_menu(terms, corner.widened(lister.of(0)), self._findings)
 
         def bundles_of(driver: int) -> Bundles:
             corner = corner_of(driver)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.acceptance.base import ReservationPay
+from crowdspec.acceptance.threshold import Threshold
 from crowdspec.base.arrays import Bools, Floats
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.columns import Columns
@@ -65,6 +66,15 @@ class Terms:
         elif self.cancellation:
             margins += tasks.cancel_probability * np.maximum(self.base_pay - tasks.fare, 0.0)
         return np.where(self.unpriced, 0.0, margins)
+
+    @property
+    def allowance(self) -> Floats | None:
+        """For each task: a bundle that costs more than the sum of these has no positive score. None if unknown."""
+        if type(self.market.acceptance) is not Threshold or not self.market.travel.metric:
+            return None
+        if not self.bonus:
+            return self.base_pay
+        return None if self.fleet else self.base_pay + np.maximum(self.margins, 0.0)
 
     def late_pickups(self, bundles: Bundles) -> LatePickups:
         return LatePickups.of(self.market, bundles, self.base_pay)

@@ -17,8 +17,12 @@ _SHARED_PLACES = 1500
 
 
 class TwoTasks:
-    def __init__(self, market: Market, shortest: Travel | None = None) -> None:
-        """With `shortest`, which is travel by shortest paths, tasks out of a driver's reach are skipped."""
+    def __init__(self, market: Market, shortest: Travel | None = None, allowance: Floats | None = None) -> None:
+        """With `shortest`, which is travel by shortest paths, tasks out of a driver's reach are skipped.
+
+        With `allowance`, which needs metric travel, so are pairs that cost more than the sum of theirs.
+        """
+        self._allowance = np.full(len(market.tasks), np.inf) if allowance is None else allowance + TOLERANCE
         self._market, tasks = market, market.tasks
         self._alone = SingleTasks(market)
         self._reach = Singles(market, shortest) if shortest else None
@@ -34,8 +38,9 @@ class TwoTasks:
         """The driver's single tasks and then its pairs, each by its best route."""
         trips = [trip for trip in trips_of(self._market, driver).tolist() if self._market.trips.max_tasks[trip] > 1]
         within_reach = np.full(len(self._market.tasks), self._reach is None)
-        for trip in trips if self._reach else ():
-            within_reach[self._reach.on(trip).tasks.values] = True  # type: ignore[union-attr]
+        if self._reach:
+            for trip in trips:
+                within_reach[self._reach.on(trip).tasks.values] = True
         if not trips or within_reach.sum() < 2:
             return self._alone.of(driver)
         if within_reach.sum() > TASKS_WITHIN_REACH:
@@ -64,6 +69,7 @@ class TwoTasks:
             earliest=facts.earliest[task],
             latest=facts.latest[task] + TOLERANCE,
             service_time=facts.service_time[task],
+            allowance=self._allowance[task],
         )
         count = len(tasks) * (len(tasks) - 1) // 2
         best = Best(np.full(count, np.inf), np.empty(count), np.empty(count), np.empty((count, 3), np.int32))
@@ -73,9 +79,17 @@ class TwoTasks:
 
     def _trip(self, trip: int, stops: Ints) -> Trip:
         trips, travel, here = self._market.trips, self._market.travel, np.array([trip])
+        out, home = travel.between(trips.origin[here], stops[0]), travel.leg(stops[1], trips.destination[here])
+        per_minute, per_distance = (float(weight[trips.driver[trip]]) for weight in self._weights)
+        least_cost = np.zeros(stops.shape[1])
+        if np.isfinite(self._allowance).any():
+            minutes, distance = np.sum([out, travel.between(stops[0], stops[1]), home], axis=0)
+            least_cost += per_minute * (minutes - trips.baseline_time[trip])
+            least_cost += per_distance * (distance - trips.baseline_distance[trip])
         return Trip(
-            *travel.between(trips.origin[here], stops[0]),
-            *travel.leg(stops[1], trips.destination[here]),
+            *out,
+            *home,
+            least_cost=least_cost,
             start=float(trips.start[trip]),
             baseline_end=float(trips.start[trip] + trips.baseline_time[trip]),
             baseline_distance=float(trips.baseline_distance[trip]),
@@ -83,8 +97,8 @@ class TwoTasks:
             max_detour_distance=float(trips.max_detour_distance[trip]) + TOLERANCE,
             max_drive_time=float(trips.max_drive_time[trip]) + TOLERANCE,
             capacity=float(trips.capacity[trip]) + TOLERANCE,
-            time_weight=float(self._weights[0][trips.driver[trip]]),
-            distance_weight=float(self._weights[1][trips.driver[trip]]),
+            time_weight=per_minute,
+            distance_weight=per_distance,
             number=trip,
         )
 

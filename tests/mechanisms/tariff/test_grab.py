@@ -1,0 +1,70 @@
+"""Grabbing against every matching."""
+
+import numpy as np
+import pytest
+
+from benchmarks.tariff_paper import City
+from crowdspec.bundles.listing import list_bundles
+from tests.brute_force import job_of, packings
+from tests.mechanisms.tariff.tariff_markets import (
+    assert_optimal,
+    offers,
+    one_trip,
+    result_of,
+    tariff_spec,
+    without_crowd,
+)
+
+
+def is_maximal(chosen, willing):
+    drivers, tasks = {driver for driver, _ in chosen}, {task for _, task in chosen}
+    return all(driver in drivers or task in tasks for driver, task in willing)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_worst_case_is_the_least_profitable_maximal_matching(seed, tmp_path):
+    job = job_of(tariff_spec(seed, tmp_path, mechanism={"kind": "grab"}, max_tasks=1, tasks=3 + seed % 4, drivers=4))
+    willing = offers(job)
+    worst = min(sum(willing[key][1] for key in chosen) for chosen in packings(willing) if is_maximal(chosen, willing))
+    assert_optimal(job.solve().to_dict(), without_crowd(job) + worst)
+
+
+@pytest.mark.parametrize("case", ["worst", "random"])
+@pytest.mark.parametrize(
+    "acceptance",
+    [
+        {"kind": "normal", "mean": 2.0, "sd": 1.0},
+        {"kind": "logit", "classes": {"all": {"pay": 0.3, "detour_time": -0.1}}},
+    ],
+)
+def test_drivers_act_on_their_own_draws(case, acceptance):
+    job, profits = job_of(City.drawn(5, 7, 1, 15).spec(kind="grab", case=case) | {"acceptance": acceptance}), set()
+    bundles = list_bundles(job.market, job.run).bundles
+    for day in range(5):
+        market = job.market.replace(day=day)
+        allocation = job.spec.mechanism.solve(market, job.run)
+        takes = 0.22 * market.tasks.direct_distance[bundles.tasks.values] >= market.drawn_reservation_pay(bundles)
+        willing = set(zip(bundles.driver[takes], bundles.tasks.values[takes], strict=True))
+        chosen = set(zip(allocation.bundles.driver, allocation.bundles.tasks.values, strict=True))
+        assert chosen <= willing
+        assert is_maximal(chosen, willing)
+        assert len(job.spec.mechanism.play(market, allocation, job.run).bundles) == len(chosen)
+        profits.add(round(allocation.objective.value, 6))
+    assert len(profits) > 1
+
+
+def test_a_random_order_follows_the_seed_and_lies_between_the_worst_and_the_best():
+    city = City.drawn(10, 10, 4, 10)
+    worst, best = (result_of(city.spec(kind=kind))["objective"]["value"] for kind in ("grab", "assign"))
+    results = [result_of(city.spec(kind="grab", case="random") | {"seed": seed}) for seed in (0, 0, 1, 2, 3)]
+    profits = np.array([result["objective"]["value"] for result in results])
+    assert results[0]["assignments"] == results[1]["assignments"]
+    assert len({str(result["assignments"]) for result in results}) > 1
+    assert ((worst - 1e-9 <= profits) & (profits <= best + 1e-9)).all()
+    assert {result["status"] for result in results} == {"feasible"}
+
+
+def test_a_driver_takes_the_task_that_leaves_it_most_and_of_equals_the_first():
+    spec = one_trip(kind="grab", case="random")
+    spec["agents"]["tasks"] += [{"id": name, "pickup": [1, 0], "dropoff": [2, 0], "fare": 4} for name in "ab"]
+    assert result_of(spec)["assignments"][0]["tasks"] == ["a"]
