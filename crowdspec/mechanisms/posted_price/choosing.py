@@ -12,6 +12,7 @@ from crowdspec.mechanisms.posted_price.crowd import Alone
 from crowdspec.mechanisms.posted_price.greedy import greedy_routes
 from crowdspec.mechanisms.posted_price.pricing import Priced, Pricer
 from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.reasons import worthwhile_tasks
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
 from crowdspec.run import Run
 
@@ -26,7 +27,7 @@ class Choice:
     considered: Bools
     """For each task, whether it was in a feasible bundle."""
     worthwhile: Bools
-    """For each task, whether it was in a bundle that beats the courier."""
+    """For each task, whether a bundle that beats the courier is the better for it."""
     bound: float | None = None
     """No choice has a lower expected cost."""
     proved: bool = False
@@ -78,7 +79,7 @@ def optimized_choice(pricer: Pricer, alone: Alone, run: Run) -> Choice:
     return Choice(
         priced.take(chosen),
         _covered(priced.routes, alone),
-        _covered(priced.routes.take(value > TOLERANCE), alone),
+        worthwhile_tasks(market, found.packing.candidates, value),
         bound=math.fsum(pricer.fees_alone(alone)) - packed.bound if has_bound else None,
         proved=is_exact and packed.proved,
         every_bundle=found.complete,

@@ -72,7 +72,7 @@ class Builder:
     def routes(self, point: Point) -> Routes:
         carriers, waiting = self._carriers(point.place), np.ones(len(point.tasks), bool)
         distance = self._travel.between(np.full(1, point.place), self._tasks.dropoff[point.tasks])[1]
-        orders = []
+        orders: list[list[int]] = []
         for seed in np.argsort(-ranked(distance), kind="stable"):
             if self._run.expired:
                 break

@@ -14,8 +14,8 @@ Increase = float | Literal["optimal"]
 
 _GRID = 24
 _QUANTILES = (0.002, 0.03, 0.2, 0.5, 0.8, 0.97, 0.998)
-_RISES = 6
-_PEAKS = 3
+_RISES = 24
+_PEAKS = 4
 _HALVINGS = 24
 
 
@@ -67,7 +67,7 @@ class Ladder:
             return once
         rises = [1 + float(self.increase) * turn for turn in range(min(self.rounds, _RISES))]
         trials = _trials(terms, terms.least, once, rises)
-        return _search(lambda opening: terms.saving(self.prices(terms, opening)), terms, terms.least, trials)
+        return _search(lambda opening: terms.saving(self.prices(terms, opening)), terms, trials)
 
     def is_searched(self, rule: Opening, *, certain: bool) -> bool:
         """Whether the opening comes from a search of a function that may have several peaks, which is no proof."""
@@ -96,7 +96,7 @@ def _best_price(terms: Terms, least: Floats, worth: Floats) -> Floats:
     # The cap is the best price below a single peak, but a plugin's distribution may have a lesser peak under it.
     trials = _trials(terms, least, capped)
     is_beaten = (free > terms.most) & (gain(trials).max(axis=0) > gain(capped))
-    return np.where(is_beaten, _search(gain, terms, least, trials), capped) if is_beaten.any() else capped
+    return np.where(is_beaten, _search(gain, terms, trials), capped) if is_beaten.any() else capped
 
 
 def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] = (1.0,)) -> Floats:
@@ -109,25 +109,27 @@ def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] =
     return np.sort(np.clip(np.vstack([grid, known, *(quantiles / rise for rise in rises)]), least, terms.most), axis=0)
 
 
-def _search(gain: Callable[[Floats], Floats], terms: Terms, least: Floats, trials: Floats) -> Floats:
+def _search(gain: Callable[[Floats], Floats], terms: Terms, trials: Floats) -> Floats:
     """Climbs the highest few peaks among the trials, and gives the best price found."""
     # Repeats go to the end, where they cannot pass for peaks.
     trials = np.sort(np.where(np.diff(trials, axis=0, prepend=-1) > 0, trials, np.inf), axis=0)
     gains = np.array([np.where(np.isinf(price), -np.inf, gain(np.minimum(price, terms.most))) for price in trials])
     around = np.pad(gains, [(1, 1), (0, 0)], constant_values=-np.inf)
+    padded = np.pad(trials, [(1, 1), (0, 0)], mode="edge")
     heights = np.where((gains > around[:-2]) & (gains >= around[2:]), gains, -np.inf)
-    best, best_gain, columns = least, np.full(len(least), -np.inf), np.arange(len(least))
+    best, best_gain, columns = trials[0], np.full(trials.shape[1], -np.inf), np.arange(trials.shape[1])
     for peak in np.argsort(-heights, axis=0, kind="stable")[:_PEAKS]:
         is_peak = np.isfinite(heights[peak, columns])
         if not is_peak.any():
             break
-        price, climbed = _climb(gain, np.where(is_peak, trials[peak, columns], best), least, terms.most)
+        below, start, above = (np.minimum(padded[peak + side, columns], terms.most) for side in range(3))
+        price, climbed = _climb(gain, start, below, above)
         best, best_gain = _better(best, best_gain, price, np.where(is_peak, climbed, -np.inf))
     return best
 
 
 def _climb(gain: Callable[[Floats], Floats], best: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
-    best_gain, step = gain(best), (most - least) / _GRID
+    best_gain, step = gain(best), np.maximum(most - best, best - least)
     for _ in range(_HALVINGS):
         step, middle = step / 2, best
         for price in (np.maximum(middle - step, least), np.minimum(middle + step, most)):

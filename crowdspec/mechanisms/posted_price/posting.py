@@ -57,7 +57,7 @@ def posted(pricer: Pricer, alone: Alone, choice: Choice, run: Run) -> Allocation
             "prices": prices.T,
             "courier_fee": terms.fee,
             "expected_cost": expected_cost,
-            "route": routes_of(anonymous, timetable.bundles),
+            "route": lambda: routes_of(anonymous, timetable.bundles),
         },
         reasons=_reasons(crowd, alone, choice),
         outsource_cost=fees,
@@ -90,8 +90,8 @@ def _warn_of_waiting(crowd: Crowd, routes: Routes, start: Floats, run: Run) -> N
 def _reasons(crowd: Crowd, alone: Alone, choice: Choice) -> Texts:
     reasons = np.full(len(alone.fits), UNREACHABLE, object) if crowd.has_drivers else _broken_rules(crowd, alone)
     reasons[choice.considered] = TOO_DEAR
-    lost = "the other tasks of its bundles are better carried without it"
-    reasons[choice.worthwhile] = f"{lost}, or the constraints leave no room" if crowd.market.constraints else lost
+    lost = "it lost to a better use of the tasks that could share its route"
+    reasons[choice.worthwhile] = f"{lost}, or to the constraints" if crowd.market.constraints else lost
     return reasons
 
 

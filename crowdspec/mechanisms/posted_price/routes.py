@@ -67,7 +67,8 @@ class Routes(Columns):
         starts = np.roll(ends, 1)
         starts[self.tasks.starts[:-1]] = self.origins(market)
         minutes, distance = market.travel.between(starts, ends)
-        return np.bincount(self.tasks.owners, minutes, len(self)), np.bincount(self.tasks.owners, distance, len(self))
+        legs = Ragged(self.tasks.starts, np.arange(len(ends)))
+        return legs.total(minutes), legs.total(distance)
 
     def beginnings(self) -> "Routes":
         """Each route cut short after every one of its drop-offs."""

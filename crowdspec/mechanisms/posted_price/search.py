@@ -8,13 +8,14 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyvrp
 from pyvrp.exceptions import PenaltyBoundWarning
 from pyvrp.IteratedLocalSearch import IteratedLocalSearchCallbacks, IteratedLocalSearchParams
 
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Floats
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.routes import Point, Routes
 
@@ -41,7 +42,7 @@ class LinearCost:
 
 def iterations_for(task_count: int) -> int:
     """Counted rather than timed, so that the seed alone decides the result."""
-    return min(25 * task_count, 6_000)
+    return min(25 * task_count, 4_000)
 
 
 @contextlib.contextmanager
@@ -163,9 +164,9 @@ def _mean_trip(table: Floats) -> float:
     return float(table[0, 2:].mean()) or 1.0
 
 
-def _up(amount: Floats | float) -> Ints:
+def _up(amount: Floats | float) -> Any:
     return np.ceil(np.clip(amount - 1e-6, 0, _NEVER)).astype(np.int64)
 
 
-def _down(amount: Floats | float) -> Ints:
+def _down(amount: Floats | float) -> Any:
     return np.floor(np.clip(amount + 1e-6, 0, _NEVER - 1)).astype(np.int64)
