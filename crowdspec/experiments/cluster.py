@@ -50,14 +50,12 @@ class Cluster:
 @contextlib.contextmanager
 def connected(address: str, progress: Progress) -> Iterator[Cluster]:
     progress(f"Connecting to {address}")
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here in words
-    try:
-        with _client(address) as client:
-            yield Cluster(client, address, progress)
-    finally:
-        logger.setLevel(level)
+    with contextlib.ExitStack() as stack:
+        # Dask logs tracebacks of what is reported here in words.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield Cluster(stack.enter_context(_client(address)), address, progress)
 
 
 @contextlib.contextmanager

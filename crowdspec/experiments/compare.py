@@ -65,7 +65,7 @@ class ComparisonPlan:
         with open_workers(workers, scheduler, progress) as pool:
             trials = self._trials(pool.size)
             results: dict[int, Played | Failure] = {}
-            progress(f"Simulating: 0 of {len(trials)} parts done")
+            progress(f"Simulating: 0 of {len(trials)} parts done (a first run also compiles)")
             for index, result in pool.run(self.draft, trials):
                 results[index] = result
                 progress(f"Simulating: {len(results)} of {len(trials)} parts done")

@@ -53,7 +53,7 @@ def against_cheapest(document: Document, scenario: str, name: str) -> Document |
 
 def cells(document: Document, row: Document) -> list[str]:
     """The cells under `HEADINGS`."""
-    texts = [row["scenario"] + ("" if row["status"] == "optimal" else " *")]
+    texts = [row["scenario"] + ("" if row["status"] == "optimal" else "\N{NO-BREAK SPACE}*")]
     for name in HEADLINES:
         gap = against_cheapest(document, row["scenario"], name)
         texts.append(("~ " if gap and gap["within_noise"] else "") + interval(row["figures"][name], name))
@@ -104,7 +104,10 @@ def notes(document: Document) -> list[str]:
     if others := [f"{row['scenario']} ({row['acceptance']})" for row in rows if row["acceptance"] != usual]:
         lines.append(f"Drivers behave differently in {listed(others)}: elsewhere acceptance is {usual}.")
     used = [f"{short} {name.replace('_', ' ')}" for name, short in _SHORT_CLAIMS.items() if _is_claimed(name, rows)]
-    return [*lines, *([f"Guarantees: {', '.join(used)}."] if used else [])]
+    lines += [f"Guarantees: {', '.join(used)}."] if used else []
+    if not all("truthful" in row["guarantees"] for row in rows):
+        lines.append("Simulated drivers never scheme. Where a scenario is not truthful, real ones may.")
+    return lines
 
 
 def not_run(document: Document) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -137,10 +138,10 @@ def _share(market: Market, figures: Figures) -> float:
 
 def _timed_solve(job: Job) -> tuple[Allocation, float]:
     """The first solve in a process also loads libraries. Where that could be most of its time, it is timed again."""
-    modules, started = len(sys.modules), job.run.elapsed
+    modules, started, cpu = len(sys.modules), job.run.elapsed, time.process_time()
     allocation = allocate(job.spec.mechanism, job.market, job.run)
     seconds = job.run.elapsed - started
-    if len(sys.modules) > modules and seconds < _WORTH_TIMING_AGAIN:
+    if len(sys.modules) > modules and min(seconds, time.process_time() - cpu) < _WORTH_TIMING_AGAIN:
         fresh = Run(job.run.solver, job.run.registry)
         allocate(job.spec.mechanism, job.market, fresh)
         seconds = fresh.elapsed

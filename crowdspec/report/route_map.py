@@ -47,7 +47,7 @@ def map_blocks(market: Market, bundles: Bundles, left: Ints) -> list[Block]:
         ((market.trips.destination[shown.trip] >= 0).any(), Key("on to the driver's destination", COLOURS[0], "┈")),
         (len(located), Key("left to the courier", GREY, "✕")),
     ]
-    notes = ["Each colour is one driver. Legs are drawn straight."] if len(shown) else []
+    notes = ["A route keeps one colour, and its legs are drawn straight."] if len(shown) else []
     for count, most, what in ((len(routed), _MOST_ROUTES, "routes"), (len(located), _MOST_TASKS, "courier's tasks")):
         notes += [f"{most:,} of the {count:,} {what} are shown."] if count > most else []
     return [Block("Routes", chart(draw, 4.6), [key for is_used, key in keys if is_used], notes=notes)]

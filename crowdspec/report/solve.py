@@ -116,7 +116,7 @@ def _price_blocks(prices: Any) -> list[Block]:
         for index, column in enumerate(table.T):
             axes.plot(column, "o-", color=COLOURS[index] if few else GREY, linewidth=1.4 if few else 0.7, markersize=4)
         if not few:
-            axes.plot(table.mean(axis=1), "o-", color=ORANGE, linewidth=2.2)
+            axes.plot(np.ma.masked_invalid(table).mean(axis=1), "o-", color=ORANGE, linewidth=2.2)
         axes.set_xticks(range(len(table)), map(label, windows[: len(table)]), rotation=0 if len(table) <= 6 else 60)
         axes.set(xlabel="window", ylabel="price", xlim=(-0.3, len(table) - 0.7))
 

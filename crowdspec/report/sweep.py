@@ -68,7 +68,7 @@ def _chart_block(swept: xr.Dataset, name: str, words: str) -> Block:
             found = [over_seeds(seeds) for seeds in line[order]]
             means, margins = [point.mean for point in found], [point.margin for point in found]
             places = ticks if numeric else np.arange(len(ticks)) + 0.07 * (index - (len(legend) - 1) / 2)
-            spread = margins if any(margins) else None
+            spread = margins if any(margins) and name != "seconds" else None
             plot.errorbar(
                 places, means, spread, fmt="o-" if numeric else "o", color=key.colour, markersize=4, capsize=3
             )
@@ -78,7 +78,9 @@ def _chart_block(swept: xr.Dataset, name: str, words: str) -> Block:
             plot.set_xticks(range(0, len(ticks), step), map(label, ticks[::step]), **slant)  # type: ignore[arg-type]
         elif ticks.dtype.kind == "i":
             plot.locator_params(axis="x", integer=True)
-        plot.set(xlabel=across, ylabel="seconds" if name == "seconds" else "")
+        plot.set_xlabel(across)
+        if name == "seconds":
+            plot.set(ylabel="seconds", ylim=(0, None))
         if name == "crowd_share":
             as_percent(plot.yaxis)
 

@@ -83,3 +83,22 @@ def test_each_pairing_runs_or_is_refused_as_the_manual_says(acceptance):
         else:
             assert row["status"] == "refused"
             assert acceptance in row["reason"]
+
+
+TWO_CLASSES = ACCEPTANCE["logit"] | {"classes": {"a": {"pay": 1}, "b": {"pay": 2}}}
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        (store("normal", {"kind": "assign", "objective": "drivers", **TARIFF}), "any driver may refuse"),
+        (
+            store("logit", {"kind": "posted_price"}) | {"acceptance": ACCEPTANCE["logit"] | {"value_of_time": 0}},
+            "rates are 0",
+        ),
+        (store("logit", {"kind": "posted_price"}, drivers=0) | {"acceptance": TWO_CLASSES}, "anonymous"),
+    ],
+)
+def test_the_manuals_other_refusals_are_made(spec, words):
+    with pytest.raises(crowdspec.InputError, match=words):
+        crowdspec.compare(spec)

@@ -112,7 +112,7 @@ def cluster(tmp_path_factory):
     """A scheduler's address, and its processes: the scheduler and then two workers."""
     folder = tmp_path_factory.mktemp("cluster")
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    environment = os.environ | {"PYTHONPATH": str(toys.ROOT), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+    environment = environment_with_toy(folder) | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
     processes = []
 
     def launch(*words):
@@ -176,3 +176,20 @@ def test_a_scheduler_that_is_not_there_is_named(cli, write_spec, monkeypatch):
         ran = cli("compare", write_spec(store("normal", {"kind": "greedy"})), "--scheduler", address)
     assert ran.code == 2
     assert f"scheduler {address}: cannot be reached" in ran.err
+
+
+def test_ctrl_c_and_a_lost_scheduler_each_end_the_command_in_words(cluster, write_spec, tmp_path):
+    scheduler, processes = cluster
+    write_spec(toy_spec(log=str(tmp_path)), tasks=TASKS)
+    (tmp_path / "hold").touch()
+    for pay, code, words in ((3, 130, "Ctrl-C"), (4, 2, "was lost")):
+        with start(
+            tmp_path, "sweep", "spec.toml", "--over", f"mechanism.pay={pay}", "--scheduler", scheduler
+        ) as client:
+            try:
+                wait_until(lambda pay=pay: pay in dict(solves(tmp_path)))
+                client.send_signal(signal.SIGINT) if code == 130 else processes[0].kill()
+                err = client.communicate(timeout=30)[1]
+            finally:
+                client.kill()
+        assert (client.returncode, words in err, "Traceback" in err) == (code, True, False), err
