@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
@@ -28,11 +28,14 @@ if TYPE_CHECKING:
 
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 
+_NO_REPORTS = "drivers report nothing, and only take or leave a posted price"
+
 
 class PostedPrice(Mechanism):
     """Bundles offered to an anonymous crowd at a posted price, which may rise from round to round."""
 
     kind: Literal["posted_price"] = "posted_price"
+    without_reports: ClassVar[str | None] = _NO_REPORTS
 
     bundling: Literal["greedy", "optimized"] = "greedy"
     """`greedy` takes the farthest task, then the nearest to it; `optimized` chooses bundles and prices together."""
@@ -136,13 +139,7 @@ class PostedPrice(Mechanism):
     def claims(self, market: Market, run: Run) -> list[Claim]:
         is_level = Ladder(self.rounds, self.increase).is_level
         return [
-            Claim(
-                "truthful",
-                is_level,
-                "a driver's answer cannot change a price"
-                if is_level
-                else "a driver may gain by waiting for a later round",
-            ),
+            Claim("truthful", False, _NO_REPORTS if is_level else "a driver may gain by waiting for a later round"),
             Claim("individually_rational", True, "a driver takes a bundle only at a price that it accepts"),
             self._budget_claim(market, run, is_level=is_level),
             Claim("nonnegative_pay", True, "no price is below min_pay_factor times the bundle's cost"),

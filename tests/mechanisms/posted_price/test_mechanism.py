@@ -65,14 +65,14 @@ def test_an_ignored_input_is_warned_of(options, ignored):
     ("options", "unclaimed"),
     [
         ({}, set()),
-        ({"rounds": 3}, {"truthful", "budget_balanced"}),
-        ({"rounds": 3, "increase": "optimal"}, {"truthful"}),
+        ({"rounds": 3}, {"budget_balanced"}),
+        ({"rounds": 3, "increase": "optimal"}, set()),
         ({"fallback_factor": 6}, {"budget_balanced"}),
     ],
 )
 def test_budget_balance_is_claimed_only_where_no_price_can_pass_the_fee(options, unclaimed):
     result = solved(spec_of(TASKS, rules={"max_tasks": 2}, **options))
-    assert {claim["name"] for claim in result["guarantees"] if not claim["claimed"]} == unclaimed
+    assert {claim["name"] for claim in result["guarantees"] if not claim["claimed"]} == {"truthful", *unclaimed}
     if "budget_balanced" not in unclaimed:
         assert all(max(row["prices"]) <= row["courier_fee"] for row in result["assignments"])
 
