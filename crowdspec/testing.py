@@ -15,7 +15,7 @@ from crowdspec.auditing.budget import Budget
 from crowdspec.auditing.families import accepted, families_for, plain_market
 from crowdspec.auditing.properties import BOUNDS, STANDARD
 from crowdspec.auditing.report import Audit, Finding
-from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, Search
+from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Search
 from crowdspec.hookspecs import hookimpl
 from crowdspec.mechanisms.base import Mechanism
 from crowdspec.registry import Registry
@@ -64,8 +64,8 @@ def assert_claims(subject: Subject, **effort: Unpack[_Effort]) -> Audit:
     """Every property that the mechanism claims holds, wherever it is claimed, and every result is feasible."""
     report = _search(subject, None, **effort)
     for finding in report.properties:
-        is_testable = finding.name in (*STANDARD, *BOUNDS) and finding.claimed
-        if finding.breaks_claim or (is_testable and finding.holds is None and not isinstance(subject, Spec)):
+        is_untried = finding.claimed and finding.reason == NO_EVIDENCE and not isinstance(subject, Spec)
+        if finding.breaks_claim or is_untried:
             raise AssertionError(_failure(report, finding))
     return report
 

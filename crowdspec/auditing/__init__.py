@@ -9,7 +9,7 @@ from crowdspec.run import Progress
 from crowdspec.solving import as_spec
 from crowdspec.spec.spec import Spec, SpecLike
 
-LIES, MARKETS, SECONDS = 60, 30, 40.0
+LIES, MARKETS, SECONDS = 60, 40, 40.0
 
 
 def audit(

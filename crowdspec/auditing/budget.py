@@ -31,6 +31,10 @@ class Budget:
     def remaining(self) -> float:
         return max(0.0, self._deadline - self._elapsed())
 
+    def check(self) -> None:
+        if self.remaining < _LEAST_SECONDS:
+            raise OutOfTimeError
+
     @contextlib.contextmanager
     def phase(self, share: float) -> Iterator[None]:
         """Work that may take this share of the time left, and simply ends when that is gone."""
@@ -46,9 +50,8 @@ class Budget:
     @contextlib.contextmanager
     def solving(self, run: Run) -> Iterator[Run]:
         """A fresh run that remembers what `run` does. Work that this budget may have stopped early is abandoned."""
-        remaining, template = self.remaining, run.portion()
-        if remaining < _LEAST_SECONDS:
-            raise OutOfTimeError
+        self.check()
+        remaining, template = max(self.remaining, _LEAST_SECONDS), run.portion()
         is_ours = remaining < (run.solver.time_limit or math.inf)
         if is_ours:
             template.solver = run.solver.model_copy(update={"time_limit": remaining})

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from crowdspec.auditing.budget import Budget
-from crowdspec.auditing.replay import first_fault
+from crowdspec.auditing.replay import Replay
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.mechanisms.games import Game, Lie
@@ -46,6 +46,7 @@ class Case:
         )
         self.claims: dict[str, Claim] = {claim.name: claim for claim in self.mechanism.claims(self.market, self.run)}
         self.claims["feasible"] = Claim("feasible", True, "every mechanism must keep the spec's rules")
+        self.replay = Replay(self.market, budget.check)
         self._utilities: dict[Game, Floats] = {}
 
     def is_claimed(self, name: str) -> bool:
@@ -85,7 +86,7 @@ class Case:
                 raise
             except Exception as error:  # worth shrinking and saving, like any other violation
                 return Play(None, f"The mechanism failed with {type(error).__name__}: {error}")
-        return Play(allocation, first_fault(self.market, allocation))
+        return Play(allocation, self.replay.fault(allocation))
 
 
 def spec_like(spec: Spec, data: dict[str, Any], scenario: str | None = None) -> Spec:

@@ -52,7 +52,7 @@ class Family:
 
     def _sections(self) -> Data:
         written, left_out = self.spec.data, self.spec.mechanism.market_options
-        sections = {name: written[name] for name in ("routing", "solver") if name in written}
+        sections: Data = {name: written[name] for name in ("routing", "solver") if name in written}
         sections["mechanism"] = {key: value for key, value in written["mechanism"].items() if key not in left_out}
         return sections | ({"acceptance": self.acceptance} if self.acceptance else {})
 
@@ -88,8 +88,9 @@ class Family:
 def families_for(spec: Spec) -> list[Family]:
     """The families that the spec's mechanism accepts, likeliest first. Raises `InputError` if there is none."""
     needs, own = spec.mechanism.needs(), spec.data.get("acceptance", {})
-    forms = [shapes.windows] if "agents.windows" in needs.reads else []
-    forms += [*([] if needs.drivers else [shapes.anonymous_crowd]), *shapes.ROUTED]
+    wanted = {shapes.windows: "agents.windows" in needs.reads, shapes.anonymous_crowd: not needs.drivers}
+    forms: list[Shape] = [form for form, is_wanted in wanted.items() if is_wanted]
+    forms.extend(shapes.ROUTED)
     models = [own, *_ACCEPTANCE] if own else list(_ACCEPTANCE)
     # Models change fastest, and each shape starts at another, so that even a short search meets many of both.
     pairs = [(form, models[(lap + at) % len(models)]) for lap in range(len(models)) for at, form in enumerate(forms)]

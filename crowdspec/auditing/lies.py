@@ -16,7 +16,7 @@ Which = Literal["won", "lost", "all", "one", "all_but_one"]
 How = Literal["withhold", "scale", "shift", "margin"]
 
 # In a large market, a sample of agents each try several lies.
-_MOST_WINNERS, _MOST_LOSERS = 30, 10
+_MOST_WINNERS, _MOST_LOSERS = 12, 6
 # The search of a small market ends once this many lies in a row are ones already tried.
 _MOST_REPEATS = 60
 
@@ -32,19 +32,26 @@ class Move(NamedTuple):
 
 Tactic = Sequence[Move]
 
-_AIMED: tuple[Tactic, ...] = (
-    [Move("won", "withhold")],  # to win another bundle later, against fewer rivals
+_FOR_WINNERS: tuple[Tactic, ...] = (
+    [Move("won", "withhold")],  # to win another bundle
+    [Move("all", "margin", 1.1)],  # just high enough to lose now, and win later against fewer rivals
     [Move("won", "shift", 0.1)],  # pay that follows the bid
-    [Move("all", "scale", -0.5)],  # to push a rival out
     [Move("lost", "withhold")],  # one's own losing bids may set the price
+    [Move("all", "scale", 0.5)],
+    [Move("one", "scale", -1.0)],
+    [Move("all", "margin", 3.0)],
+    [Move("all_but_one", "withhold")],
     [Move("all", "margin", 0.9)],  # as high as still wins
+    [Move("all", "scale", -0.5)],
+    [Move("lost", "scale", -0.25)],
+    [Move("won", "shift", 0.01)],
+)
+_FOR_LOSERS: tuple[Tactic, ...] = (
+    [Move("all", "scale", -0.5)],  # to push a rival out
     [Move("one", "scale", -1.0)],
     [Move("all_but_one", "withhold")],
-    [Move("all", "scale", 0.5)],
-    [Move("won", "margin", 1.1)],  # just high enough to lose
-    [Move("lost", "scale", -0.25)],
-    [Move("won", "scale", -1.0)],
-    [Move("won", "shift", 0.01)],
+    [Move("all", "shift", -0.2)],
+    [Move("all", "scale", 0.5)],  # a buyer outbids by stating more
 )
 _SIZES = (0.1, -0.1, 0.25, -0.25, 0.5, -0.5, 1.0, -1.0, 0.02, -0.02, 0.75, -0.75, 1.5, 2.0, 5.0, -2.0)
 _MOVES = st.builds(
@@ -73,7 +80,7 @@ def _lies_in(case: Case, game: Game, seed: Sequence[int], turn: int) -> Iterator
     reports = {agent: report for agent in sample if len((report := game.report(agent)).truth)}
     won = {agent: game.share(allocation, agent).entries for agent in reports}
     tried, repeats = {(agent, report.truth.tobytes()) for agent, report in reports.items()}, 0
-    for agent, tactic in _plans(list(reports), seed, turn):
+    for agent, tactic in _plans({agent: bool(wins[agent]) for agent in reports}, seed, turn):
         stated = _stated(reports[agent], won[agent], float(np.nan_to_num(utility[agent])), tactic)
         repeats = repeats + 1 if (agent, stated.tobytes()) in tried else 0
         if repeats > _MOST_REPEATS:
@@ -83,16 +90,18 @@ def _lies_in(case: Case, game: Game, seed: Sequence[int], turn: int) -> Iterator
             yield Lie(agent, stated)
 
 
-def _plans(agents: list[int], seed: Sequence[int], turn: int) -> Iterator[tuple[int, Tactic]]:
-    """Each round gives every agent one tactic. Two rounds in three are aimed, until each has tried all of those."""
-    drawn = examples_of(TACTICS, seed)
-    for lap in itertools.count() if agents else ():
-        for place, agent in enumerate(agents):
-            step = lap + place + turn
-            if step % 3 == 2 or lap >= 1.5 * len(_AIMED):
-                yield agent, next(drawn)
-            else:
-                yield agent, [move._replace(pick=step) for move in _AIMED[(step - step // 3) % len(_AIMED)]]
+def _plans(wins: dict[int, bool], seed: Sequence[int], turn: int) -> Iterator[tuple[int, Tactic]]:
+    """A round gives each winner two turns, and each loser one. Two in three are aimed, while aimed ones remain."""
+    drawn, taken = examples_of(TACTICS, seed), dict.fromkeys(wins, 0)
+    places = {agent: place for place, agent in enumerate(wins)}
+    for agent in itertools.cycle([*wins, *(agent for agent in wins if wins[agent])]):
+        aimed = _FOR_WINNERS if wins[agent] else _FOR_LOSERS
+        # Neighbours start at different tactics, so that a short search still tries many.
+        step, taken[agent] = taken[agent] + places[agent] % 6 + turn, taken[agent] + 1
+        if step % 3 == 2 or taken[agent] > 1.5 * len(aimed) + 1:
+            yield agent, next(drawn)
+        else:
+            yield agent, [move._replace(pick=step) for move in aimed[(step - step // 3) % len(aimed)]]
 
 
 def _stated(report: Report, won: Sequence[int], margin: float, tactic: Tactic) -> Floats:

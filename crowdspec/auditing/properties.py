@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.auditing.case import Case
-from crowdspec.auditing.replay import carrier, load_in_words, route_fault
+from crowdspec.auditing.replay import carrier, load_in_words
 from crowdspec.base.errors import listed
 from crowdspec.mechanisms.driver_games import CostGame
 from crowdspec.mechanisms.games import Game, Lie, Report
@@ -37,7 +37,7 @@ def judge_truth(case: Case, names: Collection[str]) -> Verdicts:
     """One run in which everyone tells the truth."""
     play, fault = case.truthful, case.truthful.fault
     if not fault and play.allocation and len(case.market.drivers) and (play.allocation.bundles.driver < 0).any():
-        fault = route_fault(case.market, case.day.bundles)  # only a day shows who drives an open offer, and how
+        fault = case.replay.route_fault(case.day.bundles)  # only a day shows who drives an open offer, and how
     verdicts: Verdicts = {"feasible": Violation(f"{fault}.", None) if fault else None}
     if (allocation := play.evidence) is not None:
         verdicts |= {name: check(case, allocation) for name, check in _OF_RESULTS.items() if name in names}

@@ -45,7 +45,7 @@ def _without_task_in_bids(data: Data, task: str) -> Data:
 
 def simplifications(data: Data) -> Iterator[Callable[[Data], Data]]:
     """Changes worth trying: a task taken out of the bids, a column or a section left out, or a column rounded."""
-    for task in data["agents"]["tasks"][1:] if "bids" in data["agents"] else ():
+    for task in data["agents"]["tasks"] if "bids" in data["agents"] else ():
         yield functools.partial(_without_task_in_bids, task=task["id"])
     columns = [(key, name) for key, rows in tables_of(data).items() for name in {n: 0 for row in rows for n in row}]
     for key, name in columns:

@@ -4,7 +4,7 @@ It shares no code with the routing or the timetable, so that a fault in them can
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,23 +30,38 @@ class _Trip:
     rules: dict[str, float]
 
 
-def first_fault(market: Market, allocation: Allocation) -> str | None:
-    """In words, a reason why the allocation could not be carried out."""
-    checks = (_malformed, _unbid, _oversized, _broken_constraints)
-    fault = next((fault for check in checks for fault in check(market, allocation)), None)
-    return fault or route_fault(market, allocation.bundles)
+class Replay:
+    """Checks allocations of one market. `check_time` is called between routes, and may raise to end the work."""
 
+    def __init__(self, market: Market, check_time: Callable[[], None] = lambda: None) -> None:
+        self._market, self._check_time = market, check_time
+        self._sound: set[tuple[object, ...]] = set()
+        """Routes already replayed. A lie changes few of a large market's."""
 
-def route_fault(market: Market, bundles: Bundles) -> str | None:
-    """Where the market has drivers, an anonymous route is only a sketch: whoever takes it drives another."""
-    routed = (bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0))
-    for row in np.flatnonzero(routed).tolist():
-        fault = _order_fault(market, bundles, row)
-        if not fault and (bundles.driver[row] >= 0 or not len(market.drivers)):
-            fault = next(_driving_faults(market, bundles, row), None)
-        if fault:
-            return f"The route of {carrier(market, bundles, row)} with {load_in_words(market, bundles, row)} {fault}"
-    return None
+    def fault(self, allocation: Allocation) -> str | None:
+        """In words, a reason why the allocation could not be carried out."""
+        checks = (_malformed, _unbid, _oversized, _broken_constraints)
+        fault = next((fault for check in checks for fault in check(self._market, allocation)), None)
+        return fault or self.route_fault(allocation.bundles)
+
+    def route_fault(self, bundles: Bundles) -> str | None:
+        """Where the market has drivers, an anonymous route is only a sketch: whoever takes it drives another."""
+        market = self._market
+        rows = np.flatnonzero((bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0)))
+        facts = np.array([bundles.driver, bundles.trip, bundles.depot, bundles.detour_time, bundles.detour_distance]).T
+        for row in rows.tolist():
+            route = facts[row].tobytes(), *bundles.tasks[row].tolist(), None, *bundles.stops[row].tolist()
+            if route in self._sound:
+                continue
+            self._check_time()
+            fault = _order_fault(market, bundles, row)
+            if not fault and (bundles.driver[row] >= 0 or not len(market.drivers)):
+                fault = next(_driving_faults(market, bundles, row), None)
+            if fault:
+                who, load = carrier(market, bundles, row), load_in_words(market, bundles, row)
+                return f"The route of {who} with {load} {fault}"
+            self._sound.add(route)
+        return None
 
 
 def carrier(market: Market, bundles: Bundles, row: int) -> str:

@@ -15,7 +15,8 @@ from crowdspec.auditing.shrinking import shrunk
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.spec.spec import Spec
 
-LIES_PER_GENERATED_MARKET = 5
+LIES_PER_GENERATED_MARKET = 6
+NO_EVIDENCE = "no run within the budget was evidence of it"
 # Shares of the time that is left when each phase starts.
 _TRUTH_SHARE, _LIES_SHARE, _SHRINK_SHARE, _GENERATED_SHARE = 0.6, 0.5, 0.5, 0.8
 _SMALL = 3
@@ -53,7 +54,7 @@ class Search:
         return Audit(kind, self._seed, findings, self._markets, cut_short, tuple(self._notes), warnings, inputs)
 
     def _search_own_market(self, lies: int) -> None:
-        own, doubt = self._own, "the audit's time ran out before it was solved and checked"
+        own, doubt = self._own, "the audit's time limit is too short to solve and check it"
         with self._budget.phase(_TRUTH_SHARE):
             self._budget.progress("Solving the spec's market")
             self._record_own(judge_truth(own, self._open(own)))
@@ -150,7 +151,7 @@ class Search:
             return "the audit has no test for this claim"
         if name in OF_LIES and self._own.mechanism.without_reports:
             return self._own.mechanism.without_reports
-        return "no run within the budget was evidence of it"
+        return NO_EVIDENCE
 
 
 def _rank(example: Counterexample) -> tuple[bool, bool, bool, int]:

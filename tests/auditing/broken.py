@@ -14,6 +14,7 @@ from crowdspec.plugin import (
     Mechanism,
     Needs,
     Objective,
+    Realised,
     budget_claim,
     hookimpl,
     list_bundles,
@@ -173,6 +174,15 @@ class IgnoresDeadlines(CostPlus):
 
     def claims(self, market, run):
         return []
+
+
+class PressGang(CostPlus):
+    """Its offers are uncertain, and on the day everyone accepts them."""
+
+    kind: Literal["press_gang"] = "press_gang"
+
+    def play(self, market, allocation, run):
+        return Realised(allocation.bundles, allocation.pay, np.zeros(len(allocation.pay)))
 
 
 class LowestBid(Mechanism):

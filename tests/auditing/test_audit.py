@@ -108,3 +108,19 @@ def test_a_larger_market_from_files_is_shrunk_to_a_spec_that_needs_none_of_them(
     ran = cli("solve", saved, "--scenario", "lie")
     assert ran.code == 0
     assert "is ignored" not in ran.err
+
+
+def test_a_lie_in_the_two_sided_market_is_saved_with_every_private_cost():
+    agents = {
+        "tasks": [{"id": "t", "pickup": [0, 0], "dropoff": [3, 4], "outsource_cost": 20, "count": 2}],
+        "drivers": [{"id": "d", "origin": [0, 0], "destination": [3, 0], "count": 2}],
+    }
+    choice = {"kind": "choice", "value_of_time": 60, "shipper_sensitivity": 1, "driver_sensitivity": 1}
+    spec = {"agents": agents, "bundles": {"max_tasks": 1}, "acceptance": choice}
+    report = crowdspec.audit(
+        spec | {"mechanism": {"kind": "equilibrium", "method": "exact"}}, lies=8, markets=0, time_limit=None
+    )
+    saved = report["truthful"].counterexample.spec
+    truth, lie = (crowdspec.solve(crowdspec.load(saved, scenario=name)).to_dict() for name in (None, "lie"))
+    assert saved["mechanism"]["shipper_bids"]
+    assert truth["summary"] != lie["summary"]

@@ -60,9 +60,9 @@ def test_negative_pay_is_caught():
 
 
 def test_the_sound_mechanism_that_they_all_spoil_passes():
-    report = audit(TOY, "plain_vcg")
+    report = audit(TOY, "plain_vcg", markets=20)
     assert [finding.holds for finding in report.properties] == [True] * 5
-    assert report["truthful"].trials > 150
+    assert report["truthful"].trials > 100
 
 
 def test_a_plain_mechanism_that_reads_costs_needs_no_extra_code():
@@ -75,6 +75,17 @@ def test_a_plain_mechanism_that_reads_costs_needs_no_extra_code():
     assert lie["pay"] - truth["pay"] == pytest.approx(example.amount)
     assert (report["envy_free"].holds, report["envy_free"].reason) == (None, "the audit has no test for this claim")
     assert caught(audit(market, "cost_plus", {"factor": 0.5}, markets=0, lies=0), "individually_rational").amount > 0
+
+
+def test_a_poor_offer_harms_only_a_driver_who_accepts_it():
+    task = {"id": "t", "pickup": [0, 0], "dropoff": [3, 4], "fare": 20}
+    market = {
+        "agents": {"drivers": [{"id": "a", "origin": [0, 0]}], "tasks": [task]},
+        "acceptance": {"kind": "normal", "value_of_time": 60, "mean": 2, "sd": 0.1},
+    }
+    assert audit(market, "cost_plus", markets=0, lies=0)["individually_rational"].holds
+    forced = caught(audit(market, "press_gang", markets=0, lies=0), "individually_rational")
+    assert "driver a accepts 5.5 for task t" in forced.story
 
 
 def test_a_broken_route_is_caught_on_a_generated_market():

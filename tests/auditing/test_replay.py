@@ -5,7 +5,7 @@ import pytest
 
 import crowdspec
 from crowdspec.auditing.inlining import inlined
-from crowdspec.auditing.replay import first_fault
+from crowdspec.auditing.replay import Replay
 from crowdspec.market.timetable import drive
 from crowdspec.plugin import Allocation, Bundles, Objective, Ragged, list_bundles
 from crowdspec.solving import prepare
@@ -23,7 +23,7 @@ SPEC = {
 
 
 def fault(market, bundles):
-    return first_fault(market, Allocation(bundles, np.ones(len(bundles)), Objective("total_cost", 0.0)))
+    return Replay(market).fault(Allocation(bundles, np.ones(len(bundles)), Objective("total_cost", 0.0)))
 
 
 def fault_of_route(settings=None, stops=(0, 2, 1, 3), detour_time=9.0):
