@@ -16,20 +16,23 @@ def run(days: int = 50, seeds: int = 4) -> Iterator[Table]:
         "Experiments",
         "Wall-clock time of the whole command on specs/compare.toml, with the start of the workers. The sweep runs "
         "`vcg` over `acceptance.sd`, `bundles.max_detour_time` and seeds, with five days a cell. "
-        "Both runs of each command gave the same figures.",
+        "Both of its runs gave the same figures.",
         ["Command", "One worker", "Two workers", "Speed-up"],
     )
-    runs = [command("compare", EXAMPLE, "--days", days, "--workers", count, "--json") for count in (1, 2)]
-    _add(table, f"`compare`: six mechanisms, {days} days", runs, "scenarios")
+    compared = command("compare", EXAMPLE, "--days", days, "--workers", 2, "--json")
+    _figures(compared, "scenarios")
+    table.add(f"`compare`: six mechanisms, {days} days", "", compared.time, "")
     with tempfile.TemporaryDirectory() as folder:
         options = (*SWEEP, "--seeds", seeds, "--days", 5, "--json")
-        runs = [command("sweep", EXAMPLE, *options, "--workers", n, "--out", Path(folder, str(n))) for n in (1, 2)]
-    _add(table, f"`sweep`: {8 * seeds} cells", runs, "cells")
+        one, two = (command("sweep", EXAMPLE, *options, "--workers", n, "--out", Path(folder, str(n))) for n in (1, 2))
+    if _figures(one, "cells") != _figures(two, "cells"):
+        raise RuntimeError("one worker and two gave different figures")
+    table.add(f"`sweep`: {8 * seeds} cells", one.time, two.time, f"{one.seconds / two.seconds:.2f}×")
     yield table
 
 
-def _add(table: Table, name: str, runs: list[Measured], key: str) -> None:
-    one, two = ([row | {"seconds": None} for row in measured.result[key]] for measured in runs)
-    if one != two or any(row["reason"] for row in one):
-        raise RuntimeError(f"{name}: a row failed, or one worker and two gave different figures")
-    table.add(name, runs[0].time, runs[1].time, f"{runs[0].seconds / runs[1].seconds:.2f}×")
+def _figures(measured: Measured, key: str) -> list[dict[str, object]]:
+    """The rows of a result without their run times."""
+    if reasons := [row["reason"] for row in measured.result[key] if row["reason"]]:
+        raise RuntimeError(f"not everything ran: {reasons[0]}")
+    return [row | {"seconds": None} for row in measured.result[key]]

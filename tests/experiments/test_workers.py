@@ -180,16 +180,17 @@ def test_a_scheduler_that_is_not_there_is_named(cli, write_spec, monkeypatch):
 
 def test_ctrl_c_and_a_lost_scheduler_each_end_the_command_in_words(cluster, write_spec, tmp_path):
     scheduler, processes = cluster
-    write_spec(toy_spec(log=str(tmp_path)), tasks=TASKS)
-    (tmp_path / "hold").touch()
-    for pay, code, words in ((3, 130, "Ctrl-C"), (4, 2, "was lost")):
-        with start(
-            tmp_path, "sweep", "spec.toml", "--over", f"mechanism.pay={pay}", "--scheduler", scheduler
-        ) as client:
+    for code, words in ((130, "Ctrl-C"), (2, "was lost")):
+        log = tmp_path / str(code)
+        log.mkdir()
+        (log / "hold").touch()
+        write_spec(toy_spec(log=str(log)), tasks=TASKS)
+        with start(tmp_path, "sweep", "spec.toml", "--over", "mechanism.pay=3", "--scheduler", scheduler) as client:
             try:
-                wait_until(lambda pay=pay: pay in dict(solves(tmp_path)))
+                wait_until(lambda log=log: solves(log))
                 client.send_signal(signal.SIGINT) if code == 130 else processes[0].kill()
                 err = client.communicate(timeout=30)[1]
             finally:
                 client.kill()
+                (log / "hold").unlink()  # Dask cannot stop a task that has begun
         assert (client.returncode, words in err, "Traceback" in err) == (code, True, False), err
