@@ -15,9 +15,9 @@ from crowdspec.packing.engine import Packer, pack
 from crowdspec.packing.problem import Packed, Packing
 from crowdspec.run import Run
 
-LOWER_CHANCES = (0.95, 0.85, 0.65, 0.35)
-"""The menu of lower pays, by the share that each keeps of the best pay's chance of acceptance."""
+EASY_MENU = 5_000
 LARGEST_MENU = 200_000
+"""Each bundle has four lower pays; more while the menu stays easy, and fewer where it would pass the largest."""
 LEVELS = 16
 ZOOMS = 6
 
@@ -63,7 +63,9 @@ def _menu(market: Market, offers: Terms) -> Terms:
     rules = [rule for rule in market.constraints if rule.measure == "pay"]
     if any(rule.at_most is not None for rule in rules):
         reservation = market.reservation_pay(offers.bundles)
-        chances = LOWER_CHANCES[: LARGEST_MENU // max(len(offers), 1)]
+        count = max(len(offers), 1)
+        levels = min(max(4, EASY_MENU // count), LARGEST_MENU // count, 2 * LEVELS)
+        chances = 1 - (np.arange(1, levels + 1) / (levels + 1)) ** 2
         pays += [reservation.quantile(np.clip(share * offers.probability, 1e-12, 1)) for share in chances]
         pays = [np.minimum(pay, offers.pay) for pay in pays]
         if any(rule.at_least is not None for rule in market.constraints):

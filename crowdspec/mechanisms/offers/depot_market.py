@@ -46,14 +46,14 @@ def as_pool(market: Market, bundles: Bundles, value: Floats) -> Pool:
 def as_bundles(market: Market, offers: Pool) -> Bundles:
     """Each offer's drop-offs in their order, by its driver's best trip and depot."""
     routes = []
-    for offer, (row, *backwards) in enumerate(offers.members.tolist()):
+    for row, *backwards in offers.members.tolist():
         tasks = [task for task in reversed(backwards) if task >= 0]
         stops = [DEPOT_STOP, *(2 * task + 1 for task in tasks)]
         for trip in np.flatnonzero(market.trips.driver == row - len(market.tasks)):
-            routes += [(offer, trip, depot, stops) for depot in np.flatnonzero(market.tasks.held_at[tasks].all(axis=0))]
+            routes += [(trip, depot, stops) for depot in np.flatnonzero(market.tasks.held_at[tasks].all(axis=0))]
     if not routes:
         return Bundles.empty()
-    owner, trips, depots, all_stops = zip(*routes, strict=True)
+    trips, depots, all_stops = zip(*routes, strict=True)
     driven = drive(market, np.array(trips), Ragged.of(all_stops), np.array(depots))
     feasible = np.flatnonzero(driven.feasible)
     bundles = driven.bundles.take(feasible)

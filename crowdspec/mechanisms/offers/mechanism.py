@@ -141,7 +141,7 @@ def _allocation(market: Market, decision: Decision, run: Run) -> Allocation:
         run.warn(
             market.where("constraints"),
             f"count offers whether or not they are accepted, and the offer to driver "
-            f"{listed(market.drivers.ids.names(unlikely))} has under a {UNLIKELY:.0%} chance. Check that this is meant.",
+            f"{listed(market.drivers.ids.names(unlikely))} has under a {UNLIKELY:.0%} chance. Is this meant?",
         )
     return Allocation(
         bundles=offers.bundles,
