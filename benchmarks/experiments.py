@@ -15,7 +15,7 @@ def run(days: int = 50, seeds: int = 4) -> Iterator[Table]:
     table = Table(
         "Experiments",
         "Wall-clock time of the whole command on specs/compare.toml, with the start of the workers. The sweep runs "
-        "`vcg` over `acceptance.sd`, `bundles.max_detour_time` and seeds, with five days a cell. "
+        "`vcg` over `acceptance.sd`, `bundles.max_detour_time` and seeds, with four days a cell. "
         "Both of its runs gave the same figures.",
         ["Command", "One worker", "Two workers", "Speed-up"],
     )
@@ -23,7 +23,7 @@ def run(days: int = 50, seeds: int = 4) -> Iterator[Table]:
     _figures(compared, "scenarios")
     table.add(f"`compare`: six mechanisms, {days} days", "", compared.time, "")
     with tempfile.TemporaryDirectory() as folder:
-        options = (*SWEEP, "--seeds", seeds, "--days", 5, "--json")
+        options = (*SWEEP, "--seeds", seeds, "--days", 4, "--json")
         one, two = (command("sweep", EXAMPLE, *options, "--workers", n, "--out", Path(folder, str(n))) for n in (1, 2))
     if _figures(one, "cells") != _figures(two, "cells"):
         raise RuntimeError("one worker and two gave different figures")
