@@ -38,8 +38,14 @@ class Grab(Tariff):
 
         if plugins := run.registry.model_extenders:
             run.warn(f"plugin {listed(plugins)}", "limits the platform's choice, and under grab it makes none.")
-        grabbing = Grabbing(market, self.base_pay(market))
-        return grabbing.worst_case(run) if self.case == "worst" else grabbing.in_random_order(run)
+        if self.case == "random":
+            return Grabbing(market, self.base_pay(market)).in_random_order(run)
+        # Where nothing is drawn, every simulated day has the same worst case.
+        inputs = (self, market.tasks, market.drivers, market.trips, market.depots, market.travel, market.acceptance)
+        allocation: Allocation = run.recall("grab", inputs) or Grabbing(market, self.base_pay(market)).worst_case(run)
+        if market.acceptance.certain and allocation.status == "optimal":
+            run.remember("grab", inputs, allocation)
+        return allocation
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         from crowdspec.mechanisms.tariff.grabbing import Grabbing

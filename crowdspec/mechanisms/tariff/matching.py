@@ -46,11 +46,14 @@ def best_matching(scores: sparse.csr_array, run: Run) -> Matching:
 
 @kernel()
 def _match(starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints, price: Floats, stop: Ints) -> float:
-    """Add the tasks in order, keeping the matching optimal. Once stopped, give each the best idle driver."""
+    """Add the tasks in order, keeping the matching optimal. Once stopped, give each the best idle driver.
+
+    In `queue` come the drivers whose tasks have been scanned, then the others as near, then the rest that are seen.
+    """
     count = len(price)
     surplus, driver_of = np.zeros(len(starts)), np.full(len(starts), -1)
     length, came_from = np.full(count, np.inf), np.empty(count, np.int64)
-    seen = np.empty(count, np.int64)
+    queue, position = np.arange(count), np.arange(count)
     slack = 0.0
     for new in order:
         if stop[0]:
@@ -58,36 +61,40 @@ def _match(starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints
             continue
         # Lengths are losses against leaving `new` to the courier. A path ends at an idle driver, or by dropping a task.
         task, reached, shortest, dropped, end = new, 0.0, 0.0, new, -1
-        settled = touched = 0
+        scanned = settled = seen = 0
         while True:
-            for entry in range(starts[task], starts[task + 1]):
-                other = driver[entry]
-                through = reached + surplus[task] + price[other] - score[entry]
-                if through < shortest and through < length[other]:
+            first, last, base = starts[task], starts[task + 1], reached + surplus[task]
+            for entry in range(first, last):
+                other = np.uint32(driver[entry])
+                through = base + price[other] - score[entry]
+                if through < min(shortest, length[other]):
                     if length[other] == np.inf:
-                        seen[touched] = other
-                        touched += 1
+                        seen = _move(queue, position, driver[entry], seen)
                     length[other], came_from[other] = through, task
                     if task_of[other] < 0:
-                        shortest, end = through, other
-            nearest, reached = -1, shortest
-            for index in range(settled, touched):
-                if length[seen[index]] < reached:
-                    nearest, reached = index, length[seen[index]]
-            if nearest < 0:
+                        shortest, end = through, driver[entry]
+                    elif through == reached and scanned:
+                        settled = _move(queue, position, driver[entry], settled)
+            if scanned == settled:
+                reached = shortest
+                for index in range(settled, seen):
+                    reached = min(reached, length[queue[index]])
+                for index in range(settled, seen):
+                    if length[queue[index]] == reached < shortest:
+                        settled = _move(queue, position, queue[index], settled)
+            if reached >= shortest:
                 break
-            seen[settled], seen[nearest] = seen[nearest], seen[settled]
-            task = task_of[seen[settled]]
-            settled += 1
+            task = task_of[queue[scanned]]
+            scanned += 1
             if reached + surplus[task] < shortest:
                 shortest, dropped, end = reached + surplus[task], task, -1
-        for index in range(settled):
-            rise = shortest - length[seen[index]]
-            price[seen[index]] += rise
-            surplus[task_of[seen[index]]] -= rise
+        for index in range(scanned):
+            rise = shortest - length[queue[index]]
+            price[queue[index]] += rise
+            surplus[task_of[queue[index]]] -= rise
         surplus[new] = -shortest
-        for index in range(touched):
-            length[seen[index]] = np.inf
+        for index in range(seen):
+            length[queue[index]] = np.inf
         if end < 0:
             end, driver_of[dropped] = driver_of[dropped], -1
         while end >= 0:
@@ -95,6 +102,15 @@ def _match(starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints
             task_of[end] = task
             end, driver_of[task] = driver_of[task], end
     return slack
+
+
+@kernel(inline="always")
+def _move(queue: Ints, position: Ints, driver: int, to: int) -> int:
+    """Swap a driver into a place in the queue, and return the next place."""
+    other, vacated = queue[to], position[driver]
+    queue[vacated], position[other] = other, vacated
+    queue[to], position[driver] = driver, to
+    return to + 1
 
 
 @kernel()

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from crowdspec.base.arrays import Floats, Ints, Ragged, positions_within
+from crowdspec.base.arrays import Floats, Ints, Ragged
 from crowdspec.base.jit import kernel
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.optimise.program import Program
 
+NOISE = 1e-7
+"""A reduced score this near to 0 counts as 0."""
 _TIE_BREAK = 1e-10 / 2**32
 
 
@@ -32,7 +34,9 @@ class Menu:
         resources = tasks + len(market.drivers)
         uses = np.full((len(bundles), 1 + width), resources, np.int32)
         uses[:, 0] = tasks + bundles.driver
-        uses[bundles.tasks.owners, 1 + positions_within(sizes)] = bundles.tasks.values
+        for position in range(sizes.max(initial=0)):
+            task = bundles.tasks.values.take(bundles.tasks.starts[:-1] + position, mode="clip")
+            uses[:, 1 + position] = np.where(sizes > position, task, resources)
         return cls(uses, score, tasks, resources)
 
     @classmethod

@@ -101,9 +101,7 @@ def _within_budget(terms: Terms, packing: Packing, findings: Findings, run: Run)
     """
     market, quotes = terms.market, terms.quote(packing.candidates)
     limits = tuple(
-        rule.model_copy(update={"at_least": None}) if rule.measure == "pay" else rule
-        for rule in market.constraints
-        if rule.measure != "pay" or rule.at_most is not None
+        rule.model_copy(update={"at_least": None}) if rule.measure == "pay" else rule for rule in market.constraints
     )
     kinder = pack(
         Packing(market.replace(constraints=limits), packing.candidates, packing.value, quotes.base_pay),

@@ -127,3 +127,16 @@ def search_pairs(ways: Ways, trip: Trip, minutes: Floats, distances: Floats, bes
                     dislikes[pair], detour_times[pair], detour_distances[pair] = dislike, time, length
                     routes[pair, 0], routes[pair, 1] = trip.number, max(depot[a], depot[b])
                     routes[pair, 2] = shape if task[a] == low else shape + 3
+
+
+@kernel()
+def spell_out(tasks: Ints, pairs: Ints, routes: Ints, orders: Ints, both: Ints, stops: Ints) -> None:
+    """Fill in the two tasks and the four stops of each of these `pairs`, which are rising indices into `Best`."""
+    high = 1
+    for row in range(len(pairs)):
+        while pairs[row] >= high * (high + 1) // 2:
+            high += 1
+        both[row, 0], both[row, 1] = tasks[pairs[row] - high * (high - 1) // 2], tasks[high]
+        for position in range(4):
+            code = orders[routes[pairs[row], 2], position]
+            stops[row, position] = 2 * both[row, code >> 1] + (code & 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Texts
+from crowdspec.base.arrays import Bools, Floats, Texts
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.reasons import reasons_for
 from crowdspec.mechanisms.tariff.terms import Terms
@@ -28,10 +28,17 @@ class Findings:
         """False if there were too many bundles to see."""
 
     def note(self, bundles: Bundles, score: Floats) -> None:
-        tasks, scores = bundles.tasks.values, np.repeat(score, bundles.tasks.sizes)
+        open_entries = np.flatnonzero(~self.worthwhile[bundles.tasks.values])
+        tasks = bundles.tasks.values[open_entries]
+        scores = score[np.searchsorted(bundles.tasks.starts, open_entries, side="right") - 1]
         self.reachable[tasks] = True
         self.willing[tasks[scores > -np.inf]] = True
         self.worthwhile[tasks[scores > 0]] = True
+
+    def assume_the_best(self, tasks: Bools) -> None:
+        """For tasks whose bundles were never all seen, since the drivers had better ones to fill their places."""
+        for flags in (self.reachable, self.willing, self.worthwhile):
+            flags |= tasks
 
     def reasons(self) -> Texts:
         worthwhile = self.worthwhile & (self._terms.margins > 0)
@@ -86,9 +93,11 @@ class Goal:
         """The score that is good enough under this bound. The gap is a share of the profit, or of the fleet."""
         terms, bound = self.terms, self.tightened(bound)
         if terms.fleet:
-            fewest = terms.task_score * len(terms.market.tasks) - bound
+            drivers, fewest = len(terms.market.drivers), terms.task_score * len(terms.market.tasks) - bound
+            if fewest > drivers:  # all that is left to learn is how many tasks can be served
+                return terms.task_score * ((bound + drivers) // terms.task_score) - drivers - 0.5
             # No gap excuses leaving a task unserved.
-            return bound - max(0.0, min(self.gap * fewest, len(terms.market.drivers) - fewest)) - 0.5
+            return bound - max(0.0, min(self.gap * fewest, drivers - fewest)) - 0.5
         return bound - max(5e-7 + 5e-14 * abs(bound), self.gap * abs(terms.profit_without_crowd + bound))
 
     def is_met(self, score: float, bound: float) -> bool:

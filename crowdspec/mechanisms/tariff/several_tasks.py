@@ -11,6 +11,7 @@ import numpy as np
 from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.tariff.catalogue import whole_catalogue
+from crowdspec.mechanisms.tariff.fleet import check_every_task_is_wanted
 from crowdspec.mechanisms.tariff.one_task import plan_one_task
 from crowdspec.mechanisms.tariff.plan import Goal, Plan, ceiling_prices
 from crowdspec.mechanisms.tariff.proving import best_on_menu
@@ -34,8 +35,8 @@ class _Search:
         alone = plan_one_task(terms, run.portion(0.5))
         self._best, self._findings = alone.bundles, alone.findings
         # Without the triangle inequality, a task that no driver can carry alone may still be carried in company.
-        out_of_reach = ~self._findings.reachable & (market.travel.metric and self._findings.complete)
-        self._prices, self._bound = ceiling_prices(terms, np.where(out_of_reach, 0.0, terms.margins))
+        self._out_of_reach = ~self._findings.reachable & (market.travel.metric and self._findings.complete)
+        self._prices, self._bound = ceiling_prices(terms, np.where(self._out_of_reach, 0.0, terms.margins))
         self._sampler = Sampler(terms, self._prices, self._findings)
 
     def plan(self) -> Plan:
@@ -43,7 +44,9 @@ class _Search:
             if len(self._terms.market.tasks) > 2 * sample_size(width):
                 self._sample(width, _BRISK, self._run.portion(0.5))
         try:
-            if not self._is_done():
+            if self._is_done():
+                self._findings.assume_the_best(~self._out_of_reach & ~self._terms.unpriced)
+            else:
                 self._prove()
         except TooManyBundlesError as error:
             self._give_up_proving(error)
@@ -66,6 +69,8 @@ class _Search:
     def _prove(self) -> None:
         catalogue = whole_catalogue(self._terms, self._best, self._widest, self._findings, self._run)
         self._findings.complete = catalogue.complete
+        if self._terms.fleet:
+            check_every_task_is_wanted(self._terms, self._findings)
         rows, bound = best_on_menu(catalogue.menu, np.arange(len(self._best)), self._prices, self._goal, self._run)
         self._best = catalogue.bundles(rows)
         if catalogue.complete:

@@ -12,6 +12,7 @@ from crowdspec.optimise.highs import Status, load, run_highs, set_options
 from crowdspec.optimise.program import is_closed
 from crowdspec.run import Run
 
+_FIRST_HELD = 5
 _ENTERING = 3
 _SMOOTHING = 0.7
 _TOLERANCE = 1e-9
@@ -31,14 +32,16 @@ class Sifted:
         return math.fsum(self.prices)
 
 
-def sift(menu: Menu, prices: Floats, held: Ints, is_enough: Callable[[float], bool], run: Run) -> Sifted:
-    """Lower the sum of the prices, starting from the candidates `held`, until it is least or `is_enough`.
+def sift(menu: Menu, prices: Floats, is_enough: Callable[[float], bool], run: Run) -> Sifted:
+    """From a guess at the prices, lower their sum until it is least or `is_enough`.
 
     The duals of so degenerate a model leap about, so candidates are priced between them and the best prices so far.
     """
+    _, prices = menu.shortlist(prices, 1, np.inf)
+    held, _ = menu.shortlist(prices, _FIRST_HELD, -np.inf)
     highs = load(menu.take(held).relaxation(), presolve="off", dual_feasibility_tolerance=_TOLERANCE)
     best = Sifted(prices, held, np.zeros(len(held)))
-    while not is_enough(best.bound) and run_highs(highs, run) == Status.kOptimal:
+    while len(held) and not is_enough(best.bound) and run_highs(highs, run) == Status.kOptimal:
         solution = highs.getSolution()
         duals, shares = np.maximum(solution.row_dual, 0.0), np.array(solution.col_value)
         best, value = Sifted(best.prices, held, shares), float(menu.score[held] @ shares)

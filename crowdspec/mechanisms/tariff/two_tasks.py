@@ -9,7 +9,7 @@ from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.tariff.corner import Corner, trips_of
-from crowdspec.mechanisms.tariff.pair_search import ORDERS, Best, Trip, Ways, search_pairs
+from crowdspec.mechanisms.tariff.pair_search import ORDERS, Best, Trip, Ways, search_pairs, spell_out
 from crowdspec.mechanisms.tariff.pairings import SingleTasks
 from crowdspec.travel.base import Travel
 
@@ -104,24 +104,20 @@ class TwoTasks:
 
     def _as_bundles(self, driver: int, tasks: Ints, best: Best) -> Bundles:
         pairs = np.flatnonzero(best.dislike < np.inf)
-        second = ((1 + np.sqrt(1 + 8 * pairs)) / 2).astype(np.int64)
-        both = np.column_stack([tasks[pairs - second * (second - 1) // 2], tasks[second]])
-        trip, depot, order = best.route.take(pairs, axis=0).T
-        steps, codes = np.arange(len(pairs) + 1), ORDERS.take(order, axis=0)
-        task = np.where(codes < 2, both[:, :1], both[:, 1:])
-        stops = Ragged(4 * steps, (2 * task + (codes & 1)).ravel())
+        both, visits = np.empty((len(pairs), 2), np.int32), np.empty((len(pairs), 4), np.int32)
+        spell_out(tasks, pairs, best.route, ORDERS, both, visits)
+        steps = np.arange(len(pairs) + 1)
+        stops = Ragged(4 * steps, visits.ravel())
         if len(self._market.depots):
             # Two tasks from a depot share the earlier visit.
-            at_depot = (codes % 2 == 0) & (self._market.tasks.pickup[task] < 0)
+            at_depot = (visits % 2 == 0) & (self._market.tasks.pickup[visits // 2] < 0)
             kept = ~at_depot | (at_depot.cumsum(axis=1) == 1)
-            stops = Ragged.from_sizes(
-                kept.sum(axis=1), np.where(at_depot.ravel(), DEPOT_STOP, stops.values)[kept.ravel()]
-            )
+            stops = Ragged.from_sizes(kept.sum(axis=1), np.where(at_depot, DEPOT_STOP, visits)[kept])
         return Bundles(
             driver=np.full(len(pairs), driver, np.int32),
             tasks=Ragged(2 * steps, both.ravel()),
-            trip=trip,
-            depot=depot,
+            trip=best.route[:, 0][pairs],
+            depot=best.route[:, 1][pairs],
             stops=stops,
             detour_time=best.detour_time[pairs],
             detour_distance=best.detour_distance[pairs],

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.mechanisms.tariff.matching import Matching, best_matching
-from crowdspec.optimise.program import is_closed
+from crowdspec.optimise.program import Program, is_closed
 from crowdspec.run import Run
 
 if TYPE_CHECKING:
     import linopy
 
 _MODELLED_PAIRINGS = 2_000_000
+# The tree is small and its leaves are solutions, so the solver's heuristics only cost time.
+_NO_HEURISTICS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 
 
 def worst_matching(willing: sparse.csr_array, margins: Floats, run: Run) -> Matching:
@@ -75,11 +79,13 @@ def _by_model(willing: sparse.csr_array, margins: Floats, busy: Bools, run: Run)
     """The worst matching found in which the `busy` drivers work, and a bound on such matchings."""
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
+    from crowdspec.optimise.highs import solve_program
     from crowdspec.optimise.solvers import solve_model, values_of
 
     run.progress("Seeking the worst case")
     model = worst_case_model(willing, margins, busy)
-    solved = solve_model(model, run)
+    is_highs = run.solver.name == "highs"
+    solved = solve_program(Program.of(model), run, **_NO_HEURISTICS) if is_highs else solve_model(model, run)
     if solved.x is None:
         return None, -solved.bound
     drivers, tasks = (

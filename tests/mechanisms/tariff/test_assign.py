@@ -5,6 +5,7 @@ import re
 import pytest
 
 from crowdspec.base.errors import InputError, NoSolutionError
+from crowdspec.testing import assert_claims
 from tests.brute_force import best_packing, job_of, packings
 from tests.mechanisms.tariff.tariff_markets import (
     assert_optimal,
@@ -119,3 +120,8 @@ def test_a_setting_with_no_effect_is_warned_of(spec, warning):
 @pytest.mark.parametrize("kind", ["assign", "grab"])
 def test_a_market_with_nothing_to_carry_leaves_all_to_the_courier(kind):
     assert_optimal(result_of(one_trip(kind=kind, task={"latest": 1, "outsource_cost": 9})), 3)
+
+
+@pytest.mark.parametrize("options", [{"kind": "assign"}, {"kind": "assign", "bonus": True}, {"kind": "grab"}])
+def test_the_claims_survive_an_audit(options):
+    assert_claims(options | {"pay_per_task": 2.0}, markets=6)

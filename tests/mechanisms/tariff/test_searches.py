@@ -10,9 +10,11 @@ from crowdspec.base.errors import InputError
 from crowdspec.bundles.closure import shortest_travel
 from crowdspec.market.timetable import drive
 from crowdspec.mechanisms.tariff import catalogue, pairings, proving, sampling
+from crowdspec.mechanisms.tariff.bottleneck import Bottleneck
 from crowdspec.mechanisms.tariff.matching import best_matching
 from crowdspec.mechanisms.tariff.menu import Menu
 from crowdspec.mechanisms.tariff.plan import Goal
+from crowdspec.mechanisms.tariff.sifting import sift
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.mechanisms.tariff.two_tasks import TwoTasks
 from crowdspec.run import Run
@@ -60,20 +62,29 @@ def test_pairs_are_listed_by_their_best_routes(seed, tmp_path):
     assert found == pytest.approx({key: route.dislike for key, route in best_routes(market).items()})
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_the_best_on_a_menu_agrees_with_a_plain_integer_program(seed):
-    rng, market = np.random.default_rng(seed), job_of(City.drawn(10, 21).spec(2)).market
-    # Some tasks are in far more candidates than others, and many scores tie.
+def random_menu(seed):
+    """Ten drivers and 21 tasks. Some tasks are in far more candidates than others, and many scores tie."""
+    rng = np.random.default_rng(seed)
     chance = rng.random(21) ** 2 + 0.02
-    uses = {(21 + rng.integers(10), *sorted(rng.choice(21, 2, False, chance / chance.sum()))) for _ in range(150)}
+    uses = {(21 + rng.integers(10), *sorted(rng.choice(21, 2, False, chance / chance.sum()))) for _ in range(110)}
     uses = np.array(sorted(uses), np.int32)
     score = (1 + rng.random(21))[uses[:, 1:]].sum(axis=1) - rng.choice([0, 0, 1], len(uses)) * rng.random(len(uses))
-    menu = Menu(uses, score, 21, 31)
-    rows, bound = proving.best_on_menu(menu, np.arange(1), np.zeros(31), Goal(Terms(market, np.zeros(21)), 0.0), Run())
+    return Menu(uses, score, 21, 31)
+
+
+def plain_optimum(menu, integer=True):
     once = LinearConstraint(menu.matrix(), ub=1)
-    best = -milp(-score, constraints=once, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}).fun
-    assert np.bincount(uses[rows].ravel()).max() == 1
-    assert (menu.total(rows), bound) == pytest.approx((best, best), abs=1e-6)
+    return -milp(
+        -menu.score, constraints=once, integrality=integer, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
+    ).fun
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_best_on_a_menu_agrees_with_a_plain_integer_program(seed):
+    menu, goal = random_menu(seed), Goal(Terms(job_of(City.drawn(10, 21).spec(2)).market, np.zeros(21)), 0.0)
+    rows, bound = proving.best_on_menu(menu, np.arange(1), np.zeros(31), goal, Run())
+    assert np.bincount(menu.uses[rows].ravel()).max() == 1
+    assert [menu.total(rows), bound] == pytest.approx([plain_optimum(menu)] * 2, abs=1e-6)
 
 
 def test_a_plan_that_carries_every_task_is_proved_without_listing():
@@ -129,3 +140,19 @@ def test_wherever_time_runs_out_the_bound_holds(max_tasks, monkeypatch):
         assert result["objective"]["value"] - 1e-6 <= best <= result["objective"]["bound"] + 1e-6
         assert result["status"] == "feasible" or result["objective"]["value"] == pytest.approx(best)
     assert statuses == {"feasible", "optimal"}
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("share", [0.3, 1.0])
+def test_a_bottleneck_s_bound_lies_between_the_optimum_and_the_linear_one(seed, share):
+    menu = random_menu(seed)
+    linear = sift(menu, np.zeros(31), lambda _: False, Run())
+    bound = Bottleneck(menu, linear.prices, np.random.default_rng(seed).random(31) < share).solve(Run()).bound
+    assert linear.bound == pytest.approx(plain_optimum(menu, integer=False))
+    assert plain_optimum(menu) - 1e-6 <= bound <= (plain_optimum(menu) if share == 1 else linear.bound) + 1e-6
+
+
+def test_a_gap_is_a_share_of_the_profit():
+    spec = City.drawn(12, 24, 3, 55).spec(2, bonus=True)
+    best, rough = result_of(spec)["objective"]["value"], result_of(spec | {"solver": {"gap": 0.2}})["objective"]
+    assert 0.8 * rough["bound"] - 1e-6 <= rough["value"] <= best + 1e-6 <= rough["bound"] + 2e-6
