@@ -1,11 +1,12 @@
 """The two ways to solve a packing model: warm, on HiGHS; or whole, on any solver that linopy knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import linopy
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Ints
+from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.modelling import strict_semantics, weighted_sum
 from crowdspec.optimise.program import Program, Solved
 from crowdspec.optimise.solvers import solve_model
@@ -25,11 +26,14 @@ class WarmHighs:
         return WarmHighs(self.program, self.relaxation.fork())
 
     def solve(self, banned: Bools, known: Ints | None, run: Run) -> Solved:
-        columns = len(self.program.value)
-        relaxed = self.relaxation.solve(np.pad(banned, (0, columns - len(banned))), run)
-        if isinstance(relaxed, bool):
-            return Solved(None, -np.inf, -np.inf if relaxed else np.inf)
-        start = None if known is None else np.bincount(known, minlength=columns).astype(float)
+        program = self.program
+        banned = np.pad(banned, (0, len(program.value) - len(banned)))
+        start = None if known is None else np.bincount(known, minlength=len(banned)).astype(float)
+        relaxed = self.relaxation.solve(banned, run)
+        if relaxed is True:
+            return Solved(None, -np.inf, -np.inf)
+        if relaxed is False:  # out of time, which this sees at once, or in numerical trouble, which presolve may mend
+            return solve_program(replace(program, upper=np.where(banned, 0.0, program.upper)), run, start=start)
         return close_gap(relaxed, start, run)
 
 

@@ -49,7 +49,8 @@ def _extend(model: linopy.Model, packing: Packing, run: Run) -> None:
         message = f"crowdspec_extend_model failed ({type(error).__name__}: {error}). Mend or remove the plugin."
         raise InputError.at(where, message) from error
     if model.objective.sense != "max":
-        raise InputError.at(where, "turned the objective into a minimisation. Keep it maximised, and negate its terms.")
+        remedy = 'Change it with model.add_objective(…, sense="max", overwrite=True).'
+        raise InputError.at(where, f"turned the objective into a minimisation. {remedy}")
 
 
 def labelled_candidates(packing: Packing) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import highspy
@@ -16,6 +17,7 @@ from crowdspec.packing.cuts import cut_rows, violated_sets
 from crowdspec.run import Run
 
 _PRICE_TOLERANCE = 1e-9
+_LARGEST_EXPONENT = 20
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 _CUT_ROUNDS = 30
 _CUTS_A_ROUND = 40
@@ -40,6 +42,8 @@ class Relaxation:
 
     def __init__(self, program: Program, candidates: int) -> None:
         self._program, self._model_rows = program, program.matrix.shape[0]
+        # The simplex method fails on huge values. A power of two scales them with no rounding.
+        self._scale = 2.0 ** max(0, math.frexp(np.abs(program.value).max())[1] - _LARGEST_EXPONENT)
         by_row = program.matrix.tocsr()
         is_candidate = np.arange(len(program.value)) < candidates
         is_unit = (by_row.data == 1) & is_candidate[by_row.indices]
@@ -60,7 +64,7 @@ class Relaxation:
         return other
 
     def solve(self, banned: Bools, run: Run) -> Relaxed | bool:
-        """The optimum with the banned columns at 0; or True if there proves to be none, or False if time ran out."""
+        """The optimum with the banned columns at 0; or True if there is none, or False if it was not found."""
         highs = self._highs = self._highs or self._start(banned)
         held = np.arange(len(self._columns), dtype=np.int32)
         upper = np.where(banned[self._columns], 0.0, self._upper[self._columns])
@@ -97,8 +101,10 @@ class Relaxation:
             if status != Status.kOptimal:
                 break
             solution = highs.getSolution()
-            reduced = program.value - np.array(solution.row_dual) @ program.matrix
-            if len(entering := self._best(reduced, np.flatnonzero(outside & (reduced > _PRICE_TOLERANCE)))):
+            reduced = program.value - self._scale * np.array(solution.row_dual) @ program.matrix
+            if len(
+                entering := self._best(reduced, np.flatnonzero(outside & (reduced > _PRICE_TOLERANCE * self._scale)))
+            ):
                 self._add_columns(highs, entering)
                 set_options(highs, simplex_strategy=_PRIMAL_SIMPLEX)
                 continue
@@ -111,9 +117,9 @@ class Relaxation:
     def _start(self, banned: Bools) -> highspy.Highs:
         if not len(self._columns):
             self._columns = np.union1d([0], self._best(self._program.value, np.flatnonzero(~banned)))
-        highs = load(
-            self._program.columns(self._columns), relaxed=True, presolve="off", dual_feasibility_tolerance=1e-9
-        )
+        held = self._program.columns(self._columns)
+        held = dataclasses.replace(held, value=held.value / self._scale)
+        highs = load(held, relaxed=True, presolve="off", dual_feasibility_tolerance=_PRICE_TOLERANCE)
         if self._basis is not None:
             highs.setBasis(self._basis)
             self._basis = None
@@ -137,7 +143,9 @@ class Relaxation:
     def _add_columns(self, highs: highspy.Highs, columns: Ints) -> None:
         program = self._program
         lower, upper = program.lower[columns], self._upper[columns]
-        highs.addCols(len(columns), program.value[columns], lower, upper, *_entries(program.matrix[:, columns]))
+        highs.addCols(
+            len(columns), program.value[columns] / self._scale, lower, upper, *_entries(program.matrix[:, columns])
+        )
         self._columns = np.concatenate([self._columns, columns])
 
     def _add_cuts(self, highs: highspy.Highs, cuts: sparse.csr_array, limits: Floats) -> None:

@@ -36,6 +36,20 @@ def test_the_engine_agrees_with_one_integer_program_over_every_candidate(tasks, 
     assert packed.value == pytest.approx(solve_model(packing_model(packing, job.run), job.run).value)
 
 
+@pytest.mark.parametrize("seed", [17, 19])
+@pytest.mark.parametrize("trouble", ["huge amounts", "a failed relaxation"])
+def test_payments_survive_numerical_trouble(monkeypatch, seed, trouble):
+    fees, bids = random_bids(seed, tasks=7, drivers=5)
+    expected, unit = crowdspec.solve(bid_market(fees, bids)), 1e9 if trouble == "huge amounts" else 1
+    monkeypatch.setattr("crowdspec.packing.tiny._MOST_TASKS", 0)
+    if unit == 1:
+        monkeypatch.setattr("crowdspec.packing.relaxation.run_highs", lambda *_: highspy.HighsModelStatus.kSolveError)
+    fees, bids = {task: unit * fee for task, fee in fees.items()}, [(d, tasks, unit * ask) for d, tasks, ask in bids]
+    outcome = crowdspec.solve(bid_market(fees, bids))
+    assert outcome.status == "optimal"
+    assert outcome.summary["crowd_pay"] == pytest.approx(unit * expected.summary["crowd_pay"])
+
+
 limits = st.fixed_dictionaries(
     {"measure": st.sampled_from(["pay", "tasks", "drivers"])},
     optional={"at_most": st.integers(0, 12), "at_least": st.integers(0, 6), "drivers": st.just({"id": "d1"})},
