@@ -30,7 +30,7 @@ def clarke_pivots(market: Market, bidding: Bidding, run: Run) -> Pivots:
     if run.solver.gap:
         run.warn(market.where("solver.gap"), "is ignored: payments are differences of optima, which must be exact.")
     run = run.portion(gap=0.0)
-    packer = Packer(Packing(market, bidding.bids.bundles, bidding.saving), run)
+    packer = Packer(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
     best = packer.solve()
     drivers = bidding.bids.bundles.driver[best.chosen]
     # Until a better replacement is found, a winner is worth what it saves against the courier.
@@ -42,7 +42,7 @@ def clarke_pivots(market: Market, bidding: Bidding, run: Run) -> Pivots:
             if quiet.expired:
                 return
             without = lane[0].attempt(without_driver=drivers[winner], start=best.chosen)
-            if without is True:
+            if without is True and bidding.complete:
                 driver = market.drivers.ids[drivers[winner]]
                 raise NoSolutionError(
                     f"{market.label}: the constraints cannot be met without driver {driver!r}, "

@@ -53,7 +53,7 @@ class Packer:
         packed = self.attempt()
         if isinstance(packed, Packed):
             return packed
-        if packed:
+        if packed and self._whole.complete:
             raise NoSolutionError(self._conflict())
         raise NoSolutionError(
             f"{self._whole.market.label}: no allocation that meets the constraints was found within the time limit. "

@@ -22,6 +22,8 @@ class Packing:
     """What each candidate is offered. Needed for a constraint on `pay`."""
     serve_all: bool = False
     """Whether every task must be in a chosen candidate."""
+    complete: bool = True
+    """False if time ran out while candidates were listed, so that finding no choice proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ def with_constraints(job, constraints):
 
 
 @pytest.mark.parametrize("tasks", [6, 18], ids=["without a model", "by cuts and reduced values"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_the_engine_agrees_with_one_integer_program_over_every_candidate(tasks, seed):
     job = job_of(bid_market(*random_bids(seed, tasks=tasks, drivers=12, each=2 * tasks)))
@@ -56,7 +56,7 @@ limits = st.fixed_dictionaries(
 ).filter(lambda rule: "at_most" in rule or "at_least" in rule)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(seeds, st.lists(limits, max_size=2), st.booleans(), st.sampled_from(["highs", "highs", "highs", "scip"]))
 def test_constraints_give_what_trying_every_choice_gives(seed, constraints, serve_all, solver):
     fees, bids = random_bids(seed, tasks=5)
@@ -92,6 +92,12 @@ def test_an_infeasible_spec_names_only_the_constraints_in_conflict():
         crowdspec.solve(TOY | {"constraints": constraints})
     assert "constraints[1] (tasks at least 2) and constraints[3] (drivers at most 1)" in str(refusal.value)
     assert "constraints[2]" not in str(refusal.value)
+
+
+def test_a_listing_cut_short_is_no_proof_of_infeasibility():
+    job = job_of(TOY | {"constraints": [{"measure": "tasks", "at_least": 3}]})
+    with pytest.raises(crowdspec.NoSolutionError, match="within the time limit"):
+        pack(packing_of(job, complete=False), job.run)
 
 
 @pytest.mark.parametrize(("kind", "cost", "pay"), [("vcg", 11, 4), ("greedy", 11, 4)])

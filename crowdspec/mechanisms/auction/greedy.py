@@ -1,5 +1,6 @@
 """The greedy auction."""
 
+import dataclasses
 import math
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 from crowdspec.base.errors import Problems, listed
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.bundles.bidding import ranked
-from crowdspec.market.market import Market
+from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.games import Game
 from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim
@@ -22,6 +23,9 @@ class Greedy(Auction):
     """The bid with the greatest saving wins, again and again. Its pay leaves the platform the runner-up's saving."""
 
     kind: Literal["greedy"] = "greedy"
+
+    def needs(self) -> Needs:
+        return dataclasses.replace(super().needs(), ignores=frozenset({"solver.gap", "solver.name"}))
 
     def check(self, market: Market, problems: Problems) -> None:
         super().check(market, problems)

@@ -24,7 +24,8 @@ class Vcg(Auction):
             bidding,
             best.chosen,
             pivots.pay,
-            most_saving=best.bound,
+            # A plugin may add terms of its own, and the bound then includes them.
+            most_saving=None if run.registry.model_extenders else best.bound,
             proved=best.proved,
             stopped_early=not pivots.exact,
         )
