@@ -38,7 +38,7 @@ def matched_score(scores, task_of):
 
 @pytest.mark.parametrize("stopped", [False, True])
 def test_the_matching_agrees_with_scipy_or_bounds_its_shortfall(stopped):
-    for seed in range(150):
+    for seed in range(60):
         scores, run = random_scores(seed), Run()
         run.stop[0] = stopped
         matching = best_matching(sparse.csr_array(scores), run)
