@@ -5,14 +5,17 @@ import csv
 import io
 import os
 import re
-import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from crowdspec.base.errors import InputError
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
+
+partial_watcher: ContextVar[Callable[[Path], None] | None] = ContextVar("partial_watcher", default=None)
+"""Told of each temporary file before it is made, so that it can be removed even if this process is killed."""
 
 
 def check_target(path: Path, inputs: Iterable[Path]) -> None:
@@ -34,13 +37,30 @@ def check_target(path: Path, inputs: Iterable[Path]) -> None:
 @contextlib.contextmanager
 def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A temporary path with the same suffix, which takes the place of `path` if the block ends well."""
+    with _temporary_for(path, inputs) as partial:
+        yield partial
+        _force_to_disk(partial)
+
+
+def write_files(contents: Mapping[Path, str], inputs: Iterable[Path] = ()) -> None:
+    """Write text files as a set: none is replaced until all have been written."""
+    inputs = list(inputs)
+    with contextlib.ExitStack() as stack:
+        for path, text in contents.items():
+            partial = stack.enter_context(_temporary_for(path, inputs))
+            partial.write_text(text, encoding="utf-8", newline="")
+            _force_to_disk(partial)
+
+
+@contextlib.contextmanager
+def _temporary_for(path: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     check_target(path, inputs)
-    partial = path.with_name(f".{secrets.token_hex(6)}.partial{path.suffix}")
+    partial = path.with_name(f".{os.urandom(6).hex()}.partial{path.suffix}")
     try:
+        if watcher := partial_watcher.get():
+            watcher(partial)
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
         partial.replace(path)
     except OSError as error:
         raise _unwritable(path, error) from None
@@ -49,12 +69,9 @@ def whole_file(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             partial.unlink()
 
 
-def write_files(contents: Mapping[Path, str], inputs: Iterable[Path] = ()) -> None:
-    """Write text files as a set: none is replaced until all have been written."""
-    inputs = list(inputs)
-    with contextlib.ExitStack() as stack:
-        for path, text in contents.items():
-            stack.enter_context(whole_file(path, inputs)).write_text(text, encoding="utf-8", newline="")
+def _force_to_disk(path: Path) -> None:
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -7,8 +7,9 @@ import sys
 from collections.abc import Sequence
 
 from crowdspec.base.errors import CrowdspecError, InputError, did_you_mean
-from crowdspec.cli.interrupts import INTERRUPTED, leave, watch_for_interrupts
+from crowdspec.cli.interrupts import INTERRUPTED, STOPPED, leave, watch_for_interrupts
 from crowdspec.cli.output import tell
+from crowdspec.cli.streams import secure_streams
 
 COMMANDS = {
     "solve": "run a spec's mechanism, and show who carries what for how much",
@@ -28,15 +29,21 @@ INTERNAL_ERROR = 70
 
 def console() -> None:
     """The installed command."""
-    watch_for_interrupts()
-    leave(main())
+    try:
+        secure_streams()
+        watch_for_interrupts()
+        leave(main())
+    except KeyboardInterrupt:
+        leave(INTERRUPTED)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parser(argv).parse_args(argv)
-        return int(arguments.execute(arguments))
+        code = int(arguments.execute(arguments))
+        sys.stdout.flush()
+        return code
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except CrowdspecError as error:
@@ -46,10 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             tell("error", problem)
         return error.exit_code
     except KeyboardInterrupt:
-        tell("interrupted", "stopped by Ctrl-C.")
+        tell("interrupted", STOPPED)
         return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has what it wanted
-        return 0
     except MemoryError:
         tell("error", "out of memory. Tighten the bundle rules, make the market smaller, or allow more memory.")
         return InputError.exit_code

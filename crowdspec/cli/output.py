@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import sys
 import threading
 import time
@@ -27,8 +26,6 @@ def tell(kind: str, message: object) -> None:
 def stdout_console() -> Console:
     from rich.console import Console
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     return Console(highlight=False, width=None if sys.stdout.isatty() else 160)
 
 
@@ -43,7 +40,8 @@ def showing_progress() -> Iterator[Callable[[str], None]]:
     def animate() -> None:
         from rich.console import Console
 
-        with Console(stderr=True).status(literal(line())) as status:
+        console = Console(stderr=True)
+        with console.status(literal(line()), spinner="line" if console.options.ascii_only else "dots") as status:
             while not finished.wait(0.2):
                 status.update(literal(line()))
 
