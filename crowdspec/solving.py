@@ -8,7 +8,8 @@ import numpy as np
 
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.market.build import build_market
-from crowdspec.market.market import OPTIONAL_INPUTS, Market
+from crowdspec.market.market import Market
+from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
 from crowdspec.mechanisms.base import Mechanism
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
@@ -96,20 +97,10 @@ def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> No
         )
     else:
         check_constraints(market, problems)
-    for name in sorted(((OPTIONAL_INPUTS - needs.reads) | needs.ignores) & market.given.keys()):
-        problems.warn(market.where(name), f"is ignored by {mechanism.kind} with these options.")
+    warn_of_ignored(market, mechanism.kind, needs, problems)
     if market.bids is None:
         market.acceptance.check(market, problems)
-        drivers = market.drivers
-        if (
-            market.acceptance.follows_cost
-            and len(drivers)
-            and not (drivers.value_of_time + drivers.cost_per_distance).any()
-        ):
-            problems.warn(
-                market.where("acceptance"),
-                "every driver's cost is 0, so any detour is free. Set value_of_time or cost_per_distance.",
-            )
+        warn_of_free_detours(market, problems)
     mechanism.check(market, problems)
     problems.raise_if_any()
 

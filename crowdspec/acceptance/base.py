@@ -78,5 +78,9 @@ class Acceptance(Component):
         """
         return market.drivers.value_of_time / 60, market.drivers.cost_per_distance
 
+    def reads_rate(self, rate: str) -> bool:
+        """Whether `value_of_time` or `cost_per_distance` has a bearing on reservation pay."""
+        return self.follows_cost
+
     def check(self, market: Market, problems: Problems) -> None:
         """Record what is wrong with using this model on this market."""

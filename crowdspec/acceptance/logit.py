@@ -68,15 +68,15 @@ class Logit(Acceptance):
     classes: dict[str, LogitClass] = Field(min_length=1)
     """The coefficients of each class that the drivers' `class` column names. With one, drivers need no class."""
 
-    def coefficient(self, market: Market, name: str) -> Floats:
+    def coefficient(self, market: Market, name: str, drivers: slice = slice(None)) -> Floats:
         """One coefficient for each driver. The intercept includes the driver's attributes."""
-        member = self._class_of(market)
+        member = self._class_of(market, drivers)
         values = np.array([getattr(terms, name) for terms in self.classes.values()], float)[member]
         if name == "intercept":
             for index, terms in enumerate(self.classes.values()):
                 if (rows := member == index).any():
                     for column, weight in terms.attributes.items():
-                        values[rows] += weight * _driver_columns(market)[column][rows]
+                        values[rows] += weight * _driver_columns(market)[column][drivers][rows]
         return values
 
     def reservation_pay(self, market: Market, bundles: Bundles) -> LogisticPay:
@@ -87,13 +87,19 @@ class Logit(Acceptance):
             "tasks": bundles.tasks.sizes,
             "load": bundles.tasks.total(market.tasks.load),
         }
+        # Listings ask about one driver at a time, so the work must not grow with the number of the others.
+        first, last = (bundles.driver.min(), bundles.driver.max()) if len(bundles) else (0, -1)
+        drivers, row = (slice(first, last + 1), bundles.driver - first) if first >= 0 else (slice(None), bundles.driver)
         utility = np.zeros(len(bundles))
         for name, values in predictors.items():
-            utility += self.coefficient(market, name)[bundles.driver] * values
-        return LogisticPay(utility, self.coefficient(market, "pay")[bundles.driver])
+            utility += self.coefficient(market, name, drivers)[row] * values
+        return LogisticPay(utility, self.coefficient(market, "pay", drivers)[row])
 
     def route_weights(self, market: Market) -> tuple[Floats, Floats]:
         return -self.coefficient(market, "detour_time"), -self.coefficient(market, "detour_distance")
+
+    def reads_rate(self, rate: str) -> bool:
+        return any(rate in terms.attributes for terms in self.classes.values())
 
     def check(self, market: Market, problems: Problems) -> None:
         drivers, member = market.drivers, self._class_of(market)
@@ -113,8 +119,8 @@ class Logit(Acceptance):
                     who = listed(drivers.ids.names(empty))
                     problems.error(where, f"driver {who} has no {column}. Fill it in, or give the table a default.")
 
-    def _class_of(self, market: Market) -> Ints:
-        names = market.drivers.class_name
+    def _class_of(self, market: Market, drivers: slice = slice(None)) -> Ints:
+        names = market.drivers.class_name[drivers]
         # A lone class serves everyone, so the column stays free for constraints and reports.
         member = np.full(len(names), 0 if len(self.classes) == 1 else -1)
         if len(self.classes) > 1:

@@ -4,10 +4,17 @@ SPEC_BYTES = 32 * 2**20
 TABLE_BYTES = 512 * 2**20
 NESTING = 16
 AGENTS = 5_000_000
-"""Tasks, and drivers, after `count` is applied."""
+"""Tasks, and drivers, and their trips, after `count` is applied."""
+AGENT_CELLS = 100_000_000
+"""Tasks times their depots, windows and other columns, and likewise for drivers, after `count` is applied."""
+DEPOT_PAIRS = 10_000_000
+"""Pairs of a task and a depot that holds it."""
 BUNDLES = 5_000_000
+"""Bundles that are listed, and bids in a table."""
+BID_TASKS = 50_000_000
+"""Tasks named in all the bids of a table together."""
 TASKS_WITHIN_REACH = 3_000
-"""Tasks that one trip could carry alone, where it may also carry several."""
+"""Tasks that one trip could carry alone, and half their depots, where it may also carry several."""
 PARTIAL_ROUTES = 4_000_000
 """Partial routes held for one trip while its bundles are listed."""
 MATRIX_PLACES = 10_000

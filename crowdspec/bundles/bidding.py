@@ -49,9 +49,12 @@ def ranked(saving: Floats) -> Floats:
 
 
 def _truthful_bids(market: Market, run: Run, max_bids: int | None) -> Bidding:
+    quantiles = market.quantiles()
+
     def keep(bundles: Bundles) -> Bools:
         assert max_bids is not None
-        return _among_best(bundles, market.fees(bundles) - market.drawn_reservation_pay(bundles), max_bids)
+        amount = market.reservation_pay(bundles).quantile(quantiles[bundles.driver])
+        return _among_best(bundles, market.fees(bundles) - amount, max_bids)
 
     listing = list_bundles(market, run, keep=None if max_bids is None else keep)
     amount = market.drawn_reservation_pay(listing.bundles)
@@ -62,5 +65,5 @@ def _truthful_bids(market: Market, run: Run, max_bids: int | None) -> Bidding:
 def _among_best(bundles: Bundles, saving: Floats, max_bids: int) -> Bools:
     order = np.lexsort([ranked(saving), bundles.driver])
     kept = np.zeros(len(bundles), bool)
-    kept[order] = positions_within(np.bincount(bundles.driver)) < max_bids
+    kept[order] = positions_within(np.unique(bundles.driver, return_counts=True)[1]) < max_bids
     return kept

@@ -9,39 +9,58 @@ from crowdspec.base.limits import MATRIX_PLACES
 from crowdspec.market.market import Market
 from crowdspec.run import Run
 from crowdspec.travel.base import TabulatedTravel, Travel
+from crowdspec.travel.network import FastestPaths
+
+_BLOCK = 16
 
 
 def shortest_travel(market: Market, run: Run) -> Travel | None:
-    """Travel that may pass through any stop on the way, or None if time ran out."""
+    """Lower bounds on travel that may pass through any stop on the way, or None if time ran out."""
     if market.travel.metric:
         return market.travel
-    if len(market.places) > MATRIX_PLACES:
+    places = np.arange(len(market.places))
+    # Distances rule a route out only through a limit on them. Without one, 0 is bound enough.
+    needs_distances = bool(np.isfinite(market.trips.max_detour_distance).any())
+    nothing = np.broadcast_to(0.0, (len(places), len(places)))
+    if isinstance(market.travel, FastestPaths) and not needs_distances:
+        return TabulatedTravel(market.travel.minutes, nothing)
+    if isinstance(market.travel, FastestPaths) and market.travel.also_shortest:
+        return market.travel
+    if len(places) > MATRIX_PLACES:
         raise InputError.at(
             market.where("travel"),
-            f"bundles of several tasks need shortest paths among all {len(market.places):,} places, and the limit is "
+            f"bundles of several tasks need shortest paths among all {len(places):,} places, and the limit is "
             f"{MATRIX_PLACES:,}. Set bundles.max_tasks = 1, or split the market.",
         )
     run.progress("Finding shortest paths")
-    places = np.arange(len(market.places))
     stops = np.unique(np.concatenate([market.tasks.pickup, market.tasks.dropoff, market.depots.place]))
     stops = stops[stops >= 0].astype(np.int64)
-    minutes, distances = (np.array(table, float, order="C") for table in market.travel.table(places, places))
-    finished = list(run.map(lambda table: _close(table, stops, run.stop), [minutes, distances]))
-    return TabulatedTravel(minutes, distances) if all(finished) else None
+    tables = [np.array(table, float, order="C") for table in market.travel.table(places, places)[: 1 + needs_distances]]
+    finished = list(run.map(lambda table: _close(table, stops, run.stop), tables))
+    return TabulatedTravel(tables[0], tables[1] if needs_distances else nothing) if all(finished) else None
 
 
 @kernel()
 def _close(table: Floats, through: Ints, stop: Ints) -> bool:
-    """Floyd and Warshall's method, in place."""
-    onward = np.empty(len(table))
-    for middle in through:
+    """Floyd and Warshall's method, in place. Each row meets a block of middles while it is in the cache."""
+    onward = np.empty((_BLOCK, len(table)))
+    for first in range(0, len(through), _BLOCK):
         if stop[0]:
             return False
-        for end in range(len(table)):
-            onward[end] = table[middle, end]
-        for start in range(len(table)):
-            first_leg = table[start, middle]
+        middles = through[first : first + _BLOCK]
+        for position, middle in enumerate(middles):
+            for earlier in range(position):
+                _shorten(table[middle], table[middle, middles[earlier]], onward[earlier])
             for end in range(len(table)):
-                by_middle = first_leg + onward[end]
-                table[start, end] = by_middle if by_middle < table[start, end] else table[start, end]
+                onward[position, end] = table[middle, end]
+        for start in range(len(table)):
+            for position, middle in enumerate(middles):
+                _shorten(table[start], table[start, middle], onward[position])
     return True
+
+
+@kernel(inline="always")
+def _shorten(row: Floats, first_leg: float, onward: Floats) -> None:
+    for end in range(len(row)):
+        by_middle = first_leg + onward[end]
+        row[end] = by_middle if by_middle < row[end] else row[end]

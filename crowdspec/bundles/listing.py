@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools, positions_within
 from crowdspec.base.limits import BUNDLES
+from crowdspec.bundles.forecast import Forecast
 from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.bundles.singles import Singles
 from crowdspec.bundles.trip_router import TripRouter
@@ -19,6 +20,8 @@ Keep = Callable[[Bundles], Bools]
 # Shares of the time left. The search stops at the first; until the second, the other drivers get their single tasks.
 _SEARCH_SHARE = 0.6
 _SINGLES_SHARE = 0.7
+_SHALLOW = 3
+_PROBED_TRIPS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,25 +75,31 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
 
     def of_driver(driver: int) -> tuple[Bundles, bool]:
         found = [of_trip(trip) for trip in range(first_trip[driver], first_trip[driver + 1])]
-        bundles = Bundles.concatenate([Bundles.empty(), *(part for part, _ in found)])
+        bundles = found[0][0] if len(found) == 1 else Bundles.concatenate([Bundles.empty(), *(b for b, _ in found)])
         bundles = _best_of_each(bundles, weights[0][driver], weights[1][driver])
         reachable[bundles.tasks.values] = True
         return bundles.take(keep(bundles)) if keep and len(bundles) else bundles, all(done for _, done in found)
 
-    parts, count, complete = [Bundles.empty()], 0, True
-    drivers = range(len(market.drivers) if len(market.tasks) else 0)
-    for seen, (bundles, done) in enumerate(search.map(of_driver, drivers), 1):
-        parts.append(bundles)
+    drivers = len(market.drivers) if len(market.tasks) else 0
+    order = np.random.default_rng(0).permutation(drivers)
+    if router and np.isinf(run.remaining) and len(deep := np.flatnonzero(market.trips.max_tasks > _SHALLOW)):
+        # Routes multiply so fast with the tasks in reach that this driver is the likeliest to have too many.
+        first = market.trips.driver[router.busiest(deep[:: 1 + len(deep) // _PROBED_TRIPS])]
+        order = np.append(first, order[order != first])
+    parts, count, complete, forecast = {-1: Bundles.empty()}, 0, True, Forecast(drivers, most)
+    for seen, (bundles, done) in enumerate(search.map(of_driver, map(int, order)), 1):
+        if len(bundles):
+            parts[order[seen - 1]] = bundles
         count, complete = count + len(bundles), complete and done
-        run.progress(f"Listing bundles: {seen:,} of {len(drivers):,} drivers, {count:,} so far")
-        if count > most:
-            raise _refusal(
-                market, f"the first {seen:,} of {len(drivers):,} drivers have over {most:,} bundles, the limit"
-            )
-        if fallback.remaining == 0 and seen < len(drivers):
+        run.progress(f"Listing bundles: {seen:,} of {drivers:,} drivers, {count:,} so far")
+        forecast.add(len(bundles), at_random=seen > 1)
+        if forecast.is_over:
+            total = f"over {most:,} bundles" if count > most else f"{count:,}, so all would have over {most:,}"
+            raise _refusal(market, f"{seen:,} of the {drivers:,} drivers have {total}, the limit")
+        if fallback.remaining == 0 and seen < drivers:
             complete = False
             break
-    listing = Listing(Bundles.concatenate(parts), reachable, complete)
+    listing = Listing(Bundles.concatenate([parts[driver] for driver in sorted(parts)]), reachable, complete)
     if keep is None and complete:
         run.remember("bundles", inputs, listing)
     return listing

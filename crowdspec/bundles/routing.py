@@ -26,7 +26,7 @@ class RoutingProblem(NamedTuple):
     minutes: Floats
     distances: Floats
     least_minutes: Floats
-    """By the shortest path through any places: a lower bound that obeys the triangle inequality."""
+    """With `least_distances`: lower bounds, on a path through any places, that obey the triangle inequality."""
     least_distances: Floats
     load: Floats
     ready: Floats

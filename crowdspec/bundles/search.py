@@ -10,6 +10,7 @@ from crowdspec.bundles.routing import DESTINATION, FIRST_STOP, Routes, RoutingPr
 
 _FIRST_ROOM = 2**14
 _GROWTH = 8
+_ROOM_A_PAIR = 12
 
 
 def search_routes(problem: RoutingProblem, stop: Ints) -> Routes | None:
@@ -42,7 +43,7 @@ def _sharing(routes: Ragged, task_count: int) -> Bools:
 
 def _search(problem: RoutingProblem, compatible: Bools, stop: Ints) -> Routes | None:
     facts = _task_facts(problem, compatible)
-    room = _FIRST_ROOM
+    room = min(max(_FIRST_ROOM, _ROOM_A_PAIR * len(facts.partners) * (problem.max_tasks > 2)), PARTIAL_ROUTES)
     while True:
         labels = _room_for(room)
         status, found = labelling.search(problem, facts, labels, stop)
@@ -50,6 +51,7 @@ def _search(problem: RoutingProblem, compatible: Bools, stop: Ints) -> Routes | 
             return _routes(problem, labels, labels.finished[:found], complete=status == labelling.DONE)
         if room >= PARTIAL_ROUTES:
             return None
+        del labels
         room = min(room * _GROWTH, PARTIAL_ROUTES)
 
 

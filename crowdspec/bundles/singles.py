@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Ragged
+from crowdspec.base.arrays import Floats, Ints, Ragged
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.travel.base import Travel
+from crowdspec.travel.coordinates import CoordinateTravel
+
+# With fewer ways than this, trying them all is quicker than ruling some out.
+_WORTH_SIFTING = 500
 
 
 class Singles:
@@ -16,31 +20,37 @@ class Singles:
         tasks = market.tasks
         own = np.flatnonzero(tasks.pickup >= 0)
         held, depot = np.nonzero(tasks.held_at)
-        self._trips, self._travel = market.trips, travel or market.travel
+        self._tasks, self._trips, self._travel = tasks, market.trips, travel or market.travel
         self._task = np.concatenate([own, held]).astype(np.int32)
         self._depot = np.concatenate([np.full(len(own), -1), depot]).astype(np.int32)
         self._pickup = np.concatenate([tasks.pickup[own], market.depots.place[depot]])
-        self._tasks = tasks.take(self._task)
-        self._minutes, self._distance = self._travel.between(self._pickup, self._tasks.dropoff)
+        self._minutes, self._distance = self._travel.between(self._pickup, tasks.dropoff[self._task])
+        self._rings = None
+        if isinstance(self._travel, CoordinateTravel) and len(self._task) > _WORTH_SIFTING:
+            self._rings = _Rings(market, self._travel, self._pickup, tasks.dropoff[self._task], self._distance)
 
     def on(self, trip: int) -> Bundles:
         """The feasible ones. A task that several depots hold may appear once for each."""
         trips, tasks, here = self._trips, self._tasks, np.array([trip])
-        out_minutes, out_distance = self._travel.between(trips.origin[here], self._pickup)
-        home_minutes, home_distance = self._travel.leg(tasks.dropoff, trips.destination[here])
-        served = np.maximum(np.maximum(trips.start[trip] + out_minutes, tasks.ready) + self._minutes, tasks.earliest)
-        detour_time = served + tasks.service_time + home_minutes - trips.start[trip] - trips.baseline_time[trip]
-        detour_distance = out_distance + self._distance + home_distance - trips.baseline_distance[trip]
+        ways = self._rings.near(trip) if self._rings else np.arange(len(self._task))
+        task, minutes = self._task[ways], self._minutes[ways]
+        out_minutes, out_distance = self._travel.between(trips.origin[here], self._pickup[ways])
+        home_minutes, home_distance = self._travel.leg(tasks.dropoff[task], trips.destination[here])
+        served = np.maximum(
+            np.maximum(trips.start[trip] + out_minutes, tasks.ready[task]) + minutes, tasks.earliest[task]
+        )
+        detour_time = served + tasks.service_time[task] + home_minutes - trips.start[trip] - trips.baseline_time[trip]
+        detour_distance = out_distance + self._distance[ways] + home_distance - trips.baseline_distance[trip]
         rows = np.flatnonzero(
             np.isfinite(detour_time + detour_distance)
             & (trips.max_tasks[trip] >= 1)
-            & (served <= tasks.latest + TOLERANCE)
-            & (tasks.load <= trips.capacity[trip] + TOLERANCE)
+            & (served <= tasks.latest[task] + TOLERANCE)
+            & (tasks.load[task] <= trips.capacity[trip] + TOLERANCE)
             & (detour_time <= trips.max_detour_time[trip] + TOLERANCE)
             & (detour_distance <= trips.max_detour_distance[trip] + TOLERANCE)
-            & (out_minutes + self._minutes + home_minutes <= trips.max_drive_time[trip] + TOLERANCE)
+            & (out_minutes + minutes + home_minutes <= trips.max_drive_time[trip] + TOLERANCE)
         )
-        task, depot, steps = self._task[rows], self._depot[rows], np.arange(len(rows) + 1)
+        task, depot, steps = task[rows], self._depot[ways[rows]], np.arange(len(rows) + 1)
         stops = np.column_stack([np.where(depot < 0, 2 * task, DEPOT_STOP), 2 * task + 1])
         return Bundles(
             driver=np.full(len(rows), trips.driver[trip], np.int32),
@@ -51,3 +61,36 @@ class Singles:
             detour_time=detour_time[rows],
             detour_distance=detour_distance[rows],
         )
+
+
+class _Rings:
+    """Rules out far tasks without measuring the way to them.
+
+    Two places are at least as far apart as their distances from a landmark differ. Pickups are sorted by that distance,
+    so those that a trip might reach are one slice.
+    """
+
+    def __init__(self, market: Market, travel: CoordinateTravel, pickup: Ints, dropoff: Ints, direct: Floats) -> None:
+        self._trips = trips = market.trips
+        landmark = pickup[[travel.between(pickup[:1], pickup)[1].argmax()]]
+        self._ring = travel.between(landmark, np.arange(len(travel.points)))[1]
+        self._order = np.argsort(self._ring[pickup], kind="stable")
+        self._pickup, self._dropoff = self._ring[pickup[self._order]], self._ring[dropoff[self._order]]
+        self._direct = direct[self._order]
+        minutes = np.minimum(trips.baseline_time + trips.max_detour_time, trips.max_drive_time)
+        clock_rounding = 1e-12 * np.abs(trips.start)
+        longest = np.minimum(
+            (minutes + clock_rounding + TOLERANCE) / travel.minutes_per_distance,
+            trips.baseline_distance + trips.max_detour_distance + TOLERANCE,
+        )
+        self._longest = longest + 1e-6 * (longest + self._ring.max())
+
+    def near(self, trip: int) -> Ints:
+        """In rising order, the ways whose route might be short enough."""
+        origin, destination = self._ring[self._trips.origin[trip]], self._trips.destination[trip]
+        longest = self._longest[trip]
+        rows = slice(self._pickup.searchsorted(origin - longest), self._pickup.searchsorted(origin + longest, "right"))
+        least = np.abs(self._pickup[rows] - origin) + self._direct[rows]
+        if destination >= 0:
+            least += np.abs(self._dropoff[rows] - self._ring[destination])
+        return np.sort(self._order[rows][least <= longest])

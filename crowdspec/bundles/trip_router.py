@@ -22,21 +22,27 @@ class TripRouter:
         self._market, self._weights = market, weights
         self._travel, self._shortest = market.travel, shortest
         self._singles = Singles(market, shortest)
-        if market.travel.metric and self._worth_tabulating():
+        if market.travel.metric and not isinstance(market.travel, TabulatedTravel) and self._worth_tabulating():
             self._travel = self._shortest = _tabulated(market.travel, len(market.places))
 
     def bundles(self, trip: int, run: Run) -> tuple[Bundles, bool] | None:
         """The trip's feasible bundles and whether they are all there, or None if there are too many."""
-        tasks = self._within_reach(trip)
+        tasks, depots = self._within_reach(trip)
         if not len(tasks):
             return Bundles.empty(), True
-        if len(tasks) > TASKS_WITHIN_REACH:
+        if len(tasks) + len(depots) // 2 > TASKS_WITHIN_REACH:
             return None
-        routes = self._market.routing.routes(self._problem(trip, tasks), run)
-        return None if routes is None else (self._as_bundles(trip, tasks, routes), routes.complete)
+        routes = self._market.routing.routes(self._problem(trip, tasks, depots), run)
+        return None if routes is None else (self._as_bundles(trip, tasks, depots, routes), routes.complete)
 
-    def _within_reach(self, trip: int) -> Ints:
-        return np.unique(self._singles.on(trip).tasks.values)
+    def busiest(self, trips: Ints) -> int:
+        """The one of these trips with the most tasks within its reach."""
+        return max(trips.tolist(), key=lambda trip: len(self._singles.on(trip)))
+
+    def _within_reach(self, trip: int) -> tuple[Ints, Ints]:
+        """The tasks and depots that any feasible route might include."""
+        alone = self._singles.on(trip)
+        return np.unique(alone.tasks.values), np.unique(alone.depot[alone.depot >= 0])
 
     def _worth_tabulating(self) -> bool:
         """Whether the trips would between them compute more legs than one table of all places has."""
@@ -44,15 +50,16 @@ class TripRouter:
         if places > _TABULATED_PLACES:
             return False
         sample = range(0, trips, max(1, trips // _SAMPLED_TRIPS))
-        return bool(trips * np.mean([(2 * len(self._within_reach(trip))) ** 2 for trip in sample]) > places**2)
+        return bool(trips * np.mean([(2 * len(self._within_reach(trip)[0])) ** 2 for trip in sample]) > places**2)
 
-    def _problem(self, trip: int, within_reach: Ints) -> RoutingProblem:
+    def _problem(self, trip: int, within_reach: Ints, depots: Ints) -> RoutingProblem:
         market = self._market
         tasks, trips = market.tasks.take(within_reach), market.trips
         from_depot = tasks.pickup < 0
         origin, destination = trips.origin[trip], trips.destination[trip]
         stops = np.column_stack([np.where(from_depot, tasks.dropoff, tasks.pickup), tasks.dropoff]).ravel()
-        places = np.concatenate([[origin, origin if destination < 0 else destination], stops, market.depots.place])
+        ends = [origin, origin if destination < 0 else destination]
+        places = np.concatenate([ends, stops, market.depots.place[depots]])
 
         def tables(travel: Travel) -> list[Floats]:
             legs = [np.require(table, float, ["C", "W"]) for table in travel.table(places, places)]
@@ -76,7 +83,7 @@ class TripRouter:
             latest=np.minimum(tasks.latest + TOLERANCE, _NO_LIMIT),
             service_time=tasks.service_time,
             from_depot=from_depot,
-            held_at=np.ascontiguousarray(tasks.held_at),
+            held_at=np.ascontiguousarray(tasks.held_at[:, depots]),
             start=float(trips.start[trip]),
             end_by=limit(trips.start[trip] + trips.baseline_time[trip] + trips.max_detour_time[trip]),
             max_drive_time=limit(trips.max_drive_time[trip]),
@@ -87,14 +94,14 @@ class TripRouter:
             distance_weight=float(self._weights[1][trips.driver[trip]]),
         )
 
-    def _as_bundles(self, trip: int, tasks: Ints, routes: Routes) -> Bundles:
+    def _as_bundles(self, trip: int, tasks: Ints, depots: Ints, routes: Routes) -> Bundles:
         trips, count = self._market.trips, len(routes.nodes)
         route, node = routes.nodes.owners, routes.nodes.values - FIRST_STOP
         stop_of_node = np.column_stack([2 * tasks, 2 * tasks + 1]).ravel()
-        stops = np.append(stop_of_node, np.full(len(self._market.depots), DEPOT_STOP)).astype(np.int32)[node]
+        stops = np.append(stop_of_node, np.full(len(depots), DEPOT_STOP)).astype(np.int32)[node]
         at_depot = stops == DEPOT_STOP
         depot = np.full(count, -1, np.int32)
-        depot[route[at_depot]] = node[at_depot] - 2 * len(tasks)
+        depot[route[at_depot]] = depots[node[at_depot] - 2 * len(tasks)]
         drops = (stops % 2 == 1) & ~at_depot
         in_order = np.sort(route[drops] << 32 | stops[drops] // 2) & 0xFFFFFFFF
         return Bundles(

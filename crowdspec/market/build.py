@@ -6,9 +6,9 @@ import numpy as np
 
 from crowdspec.base.arrays import Ints, positions_within
 from crowdspec.base.errors import InputError, Problems
-from crowdspec.base.limits import AGENTS
+from crowdspec.base.limits import AGENT_CELLS, AGENTS, DEPOT_PAIRS
 from crowdspec.market.agents import Drivers, Tasks, Trips
-from crowdspec.market.identity import read_counts
+from crowdspec.market.identity import Roster, read_counts
 from crowdspec.market.locations import Locations
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.read_bids import read_bids
@@ -36,6 +36,7 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
 
     locations = Locations(spec.travel.locations, problems)
     depots = read_depots(tables, locations)
+    _check_cells(tables, "tasks", len(tables.get("tasks")), len(depots))
     tasks = read_tasks(tables, locations, depots, routed=not has_bids)
     drivers = read_drivers(tables)
     trip_reader = TripReader(tables, locations, drivers.ids, routed=not has_bids)
@@ -43,8 +44,17 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
     driver_counts = read_counts(tables.get("drivers"), drivers.ids)
     places = locations.number()
     bids = None
-    if has_bids and max(task_counts.sum(dtype=float), driver_counts.sum(dtype=float)) <= AGENTS:
-        bids = read_bids(tables.get("bids"), tasks.ids.repeated(task_counts), drivers.ids.repeated(driver_counts))
+    if max(task_counts.sum(dtype=float), driver_counts.sum(dtype=float)) <= AGENTS:
+        _check_cells(tables, "tasks", int(task_counts.sum()), len(depots))
+        _check_cells(tables, "drivers", int(driver_counts.sum()))
+        if has_bids:
+            bids = read_bids(tables.get("bids"), Roster(tasks.ids, task_counts), Roster(drivers.ids, driver_counts))
+        elif (pairs := np.maximum(task_counts, 1) @ tasks.held_at.sum(axis=1)) > DEPOT_PAIRS:
+            problems.error(
+                spec.where("agents.depots"),
+                f"there are {pairs:,} pairs of a task and a depot that holds it, over the limit of {DEPOT_PAIRS:,}. "
+                "Name the nearby ones in the tasks' `depots` column, or split the market.",
+            )
     problems.raise_if_any()
 
     request = TravelRequest(places, spec.draft.files, problems, spec.where("travel"), locations.named_at, tables.matrix)
@@ -55,6 +65,11 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
     problems.raise_if_any()
     tasks = with_fees(tasks, tables.get("tasks"), depots, travel, document.outsourcing, needed=needs.fees)
     trips = trip_reader.trips(document.bundles, travel)
+    if (total := driver_counts[trips.driver].sum()) > AGENTS:
+        problems.error(
+            tables.get("drivers").where(None, "count"),
+            f"makes {total:,} trips, over the limit of {AGENTS:,}. Give each driver fewer trips, or lower the counts.",
+        )
     problems.raise_if_any()
 
     return Market(
@@ -92,6 +107,24 @@ def _read_tables(spec: Spec, needs: Needs, problems: Problems, *, has_bids: bool
     if "tasks" not in tables.tables or set(unread) - (set() if has_bids else {"bids"}):
         problems.raise_if_any()  # every reference to the missing table would only add noise
     return tables
+
+
+def _check_cells(tables: AgentTables, name: str, agents: int, depots: int = 0) -> None:
+    """Refuse what grows as a product, before any room is made for it."""
+    known = set(tables.known_columns(name))
+    widths = {
+        "depots": depots,
+        "windows": len(tables.columns_of("window_cost")) if name == "tasks" else 0,
+        "other columns": sum(column not in known for column in tables.get(name).columns),
+    }
+    if (cells := agents * sum(widths.values())) > AGENT_CELLS:
+        widest = max(widths, key=lambda what: widths[what])
+        tables.problems.error(
+            tables.spec.where(f"agents.{name}"),
+            f"{agents:,} {name} with {widths[widest]:,} {widest} make {cells:,} values, over the limit of "
+            f"{AGENT_CELLS:,}. Use fewer {widest}, or split the market.",
+        )
+        tables.problems.raise_if_any()
 
 
 def _settings_given(spec: Spec) -> dict[str, str]:

@@ -47,6 +47,8 @@ class Needs:
     """Whether there must be a table of drivers."""
     constraints: bool = False
     """Whether it honours `[[constraints]]`. If not, they are refused."""
+    costs: bool = True
+    """Whether it may use drivers' cost rates itself, and not only through the acceptance model."""
 
 
 @dataclass(frozen=True, eq=False)

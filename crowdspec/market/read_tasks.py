@@ -53,7 +53,12 @@ def with_fees(
 ) -> Tasks:
     """Tasks with their direct distances, and the fees and fares that were left out."""
     direct = _direct_distance(tasks, depots, travel)
+    _warn_of_dead_ends(tasks, table, direct, travel)
     fee = tasks.outsource_cost
+    if outsourcing is not None and len(fee) and not np.isnan(fee).any():
+        table.problems.warn(
+            table.where(None, "outsource_cost"), "is given for every task, so [outsourcing] is ignored. Remove either."
+        )
     if outsourcing is not None:
         by_distance = outsourcing.per_distance * direct if outsourcing.per_distance else 0.0
         fee = np.where(np.isnan(fee), outsourcing.base + by_distance, fee)
@@ -79,6 +84,23 @@ def _direct_distance(tasks: Tasks, depots: Depots, travel: Travel) -> Floats:
         held = tasks.held_at[:, depot] & (tasks.dropoff >= 0)
         direct[held] = np.fmin(direct[held], travel.between(depots.place[[depot]], tasks.dropoff[held])[1])
     return direct
+
+
+def _warn_of_dead_ends(tasks: Tasks, table: Table, direct: Floats, travel: Travel) -> None:
+    """A missing direct trip may be meant, but hardly a drop-off that no other stop leads to."""
+    rows = np.flatnonzero(np.isinf(direct))
+    if not len(rows) or not table.has("dropoff"):
+        return
+    stops = np.unique(np.concatenate([tasks.pickup, tasks.dropoff]))
+    for row in rows[np.unique(tasks.dropoff[rows], return_index=True)[1]]:
+        others = stops[(stops >= 0) & (stops != tasks.dropoff[row])]
+        if np.isinf(travel.between(others, tasks.dropoff[[row]])[1]).all():
+            table.problems.warn(
+                table.where(row, "dropoff"),
+                f"{table.text('dropoff')[row]!r} is unreachable from the task's pickup and from every other stop, so "
+                f"nobody can carry task {tasks.ids[row]!r}. Add a way there to the travel data, or correct the place.",
+            )
+            return
 
 
 def _check_order(table: Table, column: str, first: Floats, latest: Floats) -> None:

@@ -76,7 +76,7 @@ class AgentTables:
         return [column for key in FIELDS[name] for column in self.columns_of(key)]
 
     def attributes(self, name: str) -> dict[str, NDArray[Any]]:
-        table, known = self.get(name), self.known_columns(name)
+        table, known = self.get(name), set(self.known_columns(name))
         return {column: table.attribute(column) for column in table.columns if column not in known}
 
     def given(self) -> Iterator[tuple[str, str]]:

@@ -134,9 +134,9 @@ class Table:
         self._refuse(np.isnan(flags) & ~is_empty(cells), column, "is neither yes nor no. Write yes or no, or 1 or 0.")
         return np.asarray(flags == 1)
 
-    def lists(self, column: str) -> list[list[str]]:
+    def lists(self, column: str, rows: slice = slice(None)) -> list[list[str]]:
         """The cells as lists of ids: an inline array, or ids joined by `|`."""
-        cells = self._cells(column, required=False)
+        cells = self._cells(column, required=False)[rows]
         return [[] if cell == "" else _ids(cell) for cell in (cells if cells.dtype == object else _texts(cells))]
 
     def attribute(self, column: str) -> NDArray[Any]:

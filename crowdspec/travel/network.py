@@ -1,5 +1,6 @@
 """Travel along the fastest paths of a road network."""
 
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from crowdspec.base.options import Positive
@@ -7,6 +8,14 @@ from crowdspec.hookspecs import hookimpl
 from crowdspec.tables.spec import TableFile
 from crowdspec.travel.base import LocationStyle, TabulatedTravel, Travel, TravelOracle, TravelRequest
 from crowdspec.travel.named import find_places, warn_of_gaps
+
+
+@dataclass(frozen=True, eq=False)
+class FastestPaths(TabulatedTravel):
+    """Travel whose minutes obey the triangle inequality."""
+
+    also_shortest: bool
+    """Whether its distances do too."""
 
 
 class Network(TravelOracle):
@@ -25,13 +34,18 @@ class Network(TravelOracle):
         from crowdspec.travel.paths import fastest_paths
 
         links = read_links(self.file, request.files, request.problems, where=f"{request.where}.file")
-        minutes, distances = fastest_paths(links, find_places(request, links.names, links.label))
+        nodes = find_places(request, links.names, links.label)
+        minutes, distances = fastest_paths(links, nodes)
         warn_of_gaps(request, minutes, links.label)
+        also_shortest = distances is None or distances is minutes
         if distances is None:
-            return TabulatedTravel(minutes, minutes * (self.speed / 60))
-        if "speed" in self.model_fields_set:
+            distances = minutes if self.speed == 60 else minutes * (self.speed / 60)
+        elif "speed" in self.model_fields_set:
             request.problems.warn(f"{request.where}.speed", "is ignored, since the links have times and distances.")
-        return TabulatedTravel(minutes, distances)
+        # No path passes through a zone, so a stop at one can open a shortcut.
+        if links.is_zone[nodes].any():
+            return TabulatedTravel(minutes, distances)
+        return FastestPaths(minutes, distances, also_shortest)
 
 
 @hookimpl

@@ -25,18 +25,19 @@ def fastest_paths(links: Links, places: Ints) -> tuple[Floats, Floats | None]:
     lengths = None if links.distances is None else links.distances[kept]
     first = np.searchsorted(start, np.arange(size + 1)).astype(np.int32)
 
-    def search(weights: Floats, source: int) -> Floats:
+    def graph(weights: Floats) -> csr_array:
         # Built from its parts, the array keeps links of weight zero.
-        return np.asarray(dijkstra(csr_array((weights, end, first), shape=(size, size)), indices=source))
+        return csr_array((weights, end, first), shape=(size, size))
 
+    by_time = graph(times)
     minutes = np.empty((len(places), len(places)))
     distances = None if lengths is None else minutes if np.array_equal(lengths, times) else np.empty_like(minutes)
     for row, source in enumerate(departure[places]):
-        arrival = search(times, source)
+        arrival = dijkstra(by_time, indices=source)
         minutes[row] = arrival[places]
         if lengths is not None and distances is not None and distances is not minutes:
             on_a_fastest_path = arrival[start] + times <= arrival[end] * _SAME_TIME
-            distances[row] = search(np.where(on_a_fastest_path, lengths, np.inf), source)[places]
+            distances[row] = dijkstra(graph(np.where(on_a_fastest_path, lengths, np.inf)), indices=source)[places]
     for square in (minutes, distances):
         if square is not None:
             np.fill_diagonal(square, 0.0)
