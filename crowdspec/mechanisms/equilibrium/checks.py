@@ -32,7 +32,7 @@ _THIN_GROUP = 10
 def check(options: Equilibrium, market: Market, problems: Problems) -> None:
     _check_rules(market, problems)
     _check_agents(market, problems)
-    if problems.errors:
+    if problems.errors or not is_two_sided(market):
         return
     grouping = Grouping.of(market)
     _check_types(grouping, problems)
@@ -47,6 +47,10 @@ def check(options: Equilibrium, market: Market, problems: Problems) -> None:
                 read(source, grouping, faults)
         except InputError as error:
             problems.absorb(error)
+
+
+def is_two_sided(market: Market) -> bool:
+    return len(market.tasks) > 0 and len(market.drivers) > 0
 
 
 def check_exportable(market: Market, two_sided: TwoSided) -> None:
@@ -94,9 +98,6 @@ def _check_rules(market: Market, problems: Problems) -> None:
 
 def _check_agents(market: Market, problems: Problems) -> None:
     tasks, drivers = market.tasks, market.drivers
-    for name, agents in ("tasks", tasks), ("drivers", drivers):
-        if not len(agents):
-            problems.error(market.where(f"agents.{name}"), f"there are no {name}, so no prices. Give at least one.")
     if len(market.windows) > 1 and (lacking := drivers.window < 0).any():
         message = f"no window is given for {_named(drivers.ids, lacking)}. Give one of {listed(market.windows)}."
         problems.error(market.given.get("drivers.window", market.where("agents.drivers")), message)

@@ -11,6 +11,10 @@ from crowdspec.mechanisms.equilibrium.model import TwoSided
 
 _ROUNDING = 1e-14
 _HALVINGS = 50
+_THIN = 0.05
+"""Parcels."""
+_THIN_PRECISION = 1e-8
+_THIN_STEPS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,37 @@ def clear(market: TwoSided, algorithm: str = "newton", expired: Callable[[], boo
         if (following := next(search, None)) is None:
             break
         fluid, iterations = following, iterations + 1
-    return Clearing(fluid, iterations, fluid.imbalance <= 1e-8 * scale)
+    converged = fluid.imbalance <= 1e-8 * scale
+    if converged and (balanced := _balance_thin_cells(fluid, expired)).imbalance <= 1e-8 * scale:
+        fluid = balanced
+    return Clearing(fluid, iterations, converged)
+
+
+def _balance_thin_cells(fluid: Fluid, expired: Callable[[], bool]) -> Fluid:
+    """Where next to nothing is traded, a wide range of prices leaves no imbalance to see, yet only one clears.
+
+    Such cells hardly move the others, so each takes secant steps on the logarithm of demand over supply.
+    """
+    shippers, drivers = fluid.market.shippers.sensitivity, fluid.market.drivers.sensitivity
+    flattest = min(shippers.joining, shippers.within) + min(drivers.joining, drivers.within)
+    steepest = max(shippers.joining, shippers.within)
+    steepest += fluid.market.drivers.depth * max(drivers.joining, drivers.within)
+    thin = np.maximum(fluid.demand, fluid.supply) < _THIN
+    slope, shortage = np.full(thin.shape, steepest), _log_shortage(fluid)
+    for _ in range(_THIN_STEPS):
+        moving = thin & (np.where(fluid.prices > 0, np.abs(shortage), shortage) > _THIN_PRECISION)
+        if not moving.any() or expired():
+            break
+        trial = fluid.moved_to(fluid.prices + np.where(moving, shortage / slope, 0))
+        left, step = _log_shortage(trial), trial.prices - fluid.prices
+        slope = np.clip(np.divide(shortage - left, step, out=slope, where=step != 0), flattest, steepest)
+        fluid, shortage = trial, left
+    return fluid
+
+
+def _log_shortage(fluid: Fluid) -> Floats:
+    least = np.finfo(float).tiny
+    return np.log(np.maximum(fluid.demand, least)) - np.log(np.maximum(fluid.supply, least))
 
 
 def price_scale(market: TwoSided) -> float:

@@ -39,7 +39,8 @@ class Equilibrium(Mechanism):
     def needs(self) -> Needs:
         ignored = {"tasks.load", "routing", "solver.name"}
         ignored.add("solver.gap" if self.method == "decomposition" else "mechanism.reserve_margin")
-        return Needs(frozenset({"agents.windows", "drivers.window", "tasks.window_cost"}), frozenset(ignored))
+        nests = {f"acceptance.{side}_nest_sensitivity" for side in ("shipper", "driver")}
+        return Needs(frozenset({"agents.windows", "drivers.window", "tasks.window_cost", *nests}), frozenset(ignored))
 
     def check(self, market: Market, problems: Problems) -> None:
         from crowdspec.mechanisms.equilibrium.checks import check
@@ -47,8 +48,12 @@ class Equilibrium(Mechanism):
         check(self, market, problems)
 
     def solve(self, market: Market, run: Run) -> Allocation:
+        from crowdspec.mechanisms.equilibrium.checks import is_two_sided
         from crowdspec.mechanisms.equilibrium.exchange import Exchange
+        from crowdspec.mechanisms.equilibrium.settlement import no_trade
 
+        if not is_two_sided(market):
+            return no_trade(market, self.method)
         exchange = Exchange.open(self, market, run)
         return exchange.settle(exchange.bids, run)
 
@@ -69,7 +74,7 @@ class Equilibrium(Mechanism):
         ]
 
     def model(self, market: Market, run: Run) -> linopy.Model:
-        from crowdspec.mechanisms.equilibrium.checks import check_exportable
+        from crowdspec.mechanisms.equilibrium.checks import check_exportable, is_two_sided
         from crowdspec.mechanisms.equilibrium.exchange import Exchange
         from crowdspec.mechanisms.equilibrium.plain import plain_model
 
@@ -78,6 +83,8 @@ class Equilibrium(Mechanism):
                 market.where("mechanism.method"),
                 'the decomposition is many small auctions, not one linear model. Set mechanism.method = "exact".',
             )
+        if not is_two_sided(market):
+            raise InputError.at(market.where("agents"), "a model needs both tasks and drivers. Give one of each.")
         exchange = Exchange.open(self, market, run)
         two_sided = exchange.grouping.two_sided
         check_exportable(market, two_sided)
@@ -89,7 +96,10 @@ class Equilibrium(Mechanism):
         return Realised(allocation.bundles, allocation.pay, allocation.cost, allocation.summary)
 
     def games(self, market: Market, run: Run) -> list[Game]:
+        from crowdspec.mechanisms.equilibrium.checks import is_two_sided
         from crowdspec.mechanisms.equilibrium.exchange import Exchange
         from crowdspec.mechanisms.equilibrium.game import TwoSidedGame
 
+        if not is_two_sided(market):
+            return super().games(market, run)
         return [TwoSidedGame(Exchange.open(self, market, run))]

@@ -7,6 +7,7 @@ import numpy as np
 
 from crowdspec.base.arrays import Ints, Ragged, Texts
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
 from crowdspec.mechanisms.equilibrium.bids import Bids
 from crowdspec.mechanisms.equilibrium.decomposition import load_parcels
 from crowdspec.mechanisms.equilibrium.fluid import Fluid
@@ -58,6 +59,23 @@ def settlement(grouping: Grouping, clearing: Clearing, bids: Bids, trade: Trade,
         summary={name: float(value) for name, value in summary.items()},
         details=details,
         trade=trade,
+    )
+
+
+def no_trade(market: Market, method: str) -> Allocation:
+    """With no tasks or no drivers there are no prices, and every shipper opts out."""
+    nothing = np.empty(0)
+    surpluses = dict.fromkeys(("driver_surplus", "shipper_surplus", "platform_surplus"), 0.0)
+    summary = dict.fromkeys(("profit", "shipper_charges", "empty_slots", "drivers_charged"), 0.0)
+    return Allocation(
+        Bundles.empty(),
+        nothing,
+        Objective("surplus", 0.0, 0.0),
+        status="optimal",
+        cost=nothing,
+        reasons=np.full(len(market.tasks), _REASONS[0], object),
+        summary={"revenue": float(market.tasks.outsource_cost.sum())} | summary,
+        details={"method": method} | surpluses | {"prices": [], "sales": []},
     )
 
 

@@ -48,7 +48,6 @@ def test_agents_that_cannot_be_placed():
     assert "List them in agents.windows" in refusal(
         changed(two_sided(), "tasks", 1, window_cost=None), {"agents.windows": []}
     )
-    assert "no drivers" in refusal(changed(two_sided(0), "drivers", 1, count=0))
     assert "mechanism.driver_bids" in refusal(
         two_sided(), {"agents.bids": [{"driver": "east", "tasks": ["A"], "amount": 1}]}
     )

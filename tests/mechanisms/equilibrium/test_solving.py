@@ -201,3 +201,21 @@ def test_the_example_runs_without_a_warning(cli):
     ran = cli("solve", ROOT / "specs" / "two-sided.toml")
     assert (ran.code, "warning" in ran.err) == (0, False)
     assert "Guaranteed here: truthful, individually rational" in ran.out
+
+
+@pytest.mark.parametrize(("side", "unassigned"), [("tasks", 0), ("drivers", 70)])
+def test_a_market_with_one_side_missing_has_no_trade(side, unassigned):
+    spec = two_sided()
+    spec["agents"][side] = []
+    result = solved(spec)
+    assert (result["status"], result["objective"]["value"], result["summary"]["profit"]) == ("optimal", 0, 0)
+    assert (result["assignments"], len(result["unassigned"])) == ([], unassigned)
+    assert crowdspec.audit(spec, markets=0).passed
+
+
+@pytest.mark.parametrize("search", ["newton", "accelerated_gradient"])
+def test_a_type_that_is_hardly_traded_still_gets_its_clearing_price(search):
+    far = changed(two_sided(), "tasks", 1, pickup=[0, 40], dropoff=[9, 40])
+    rows = [row for row in solved(far, price_search=search)["details"]["prices"] if row["task"] == "B"]
+    assert all(0 < row["supply"] < 1e-7 for row in rows)
+    assert [row["demand"] / row["supply"] for row in rows] == pytest.approx([1, 1])
