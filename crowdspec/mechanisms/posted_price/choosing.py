@@ -11,7 +11,7 @@ from crowdspec.base.limits import TOLERANCE
 from crowdspec.mechanisms.posted_price.crowd import Alone
 from crowdspec.mechanisms.posted_price.greedy import greedy_routes
 from crowdspec.mechanisms.posted_price.pricing import Priced, Pricer
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.routes import Routes, task_words
 from crowdspec.mechanisms.reasons import worthwhile_tasks
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
 from crowdspec.run import Run
@@ -117,8 +117,8 @@ def _shifts(pricer: Pricer) -> tuple[float, ...]:
 
 
 def _keys(routes: Routes) -> Ints:
-    """The same number for routes with the same depot and set of tasks. The generator is fixed, and decides nothing."""
-    words = np.random.PCG64(0).random_raw(routes.tasks.values.max(initial=0) + 1).view(np.int64)
+    """The same number for routes with the same depot and set of tasks."""
+    words = task_words(routes.tasks.values.max(initial=0) + 1)
     running = np.concatenate([np.zeros(1, np.int64), np.cumsum(words[routes.tasks.values])])
     return np.diff(running[routes.tasks.starts]) + routes.depot
 

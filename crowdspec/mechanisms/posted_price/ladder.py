@@ -14,9 +14,9 @@ Increase = float | Literal["optimal"]
 
 _GRID = 24
 _QUANTILES = (0.002, 0.03, 0.2, 0.5, 0.8, 0.97, 0.998)
-_RISES = 24
-_PEAKS = 4
-_HALVINGS = 24
+_FIRST_RISES = 24
+_HALVINGS = 26
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Ladder:
         once = _best_price(terms, terms.least, terms.fee)
         if not self.is_searched(rule, certain=certain):
             return once
-        rises = [1 + float(self.increase) * turn for turn in range(min(self.rounds, _RISES))]
+        rises = _telling_rises(terms, 1 + float(self.increase) * np.arange(self.rounds))
         trials = _trials(terms, terms.least, once, rises)
         return _search(lambda opening: terms.saving(self.prices(terms, opening)), terms, trials)
 
@@ -99,26 +99,46 @@ def _best_price(terms: Terms, least: Floats, worth: Floats) -> Floats:
     return np.where(is_beaten, _search(gain, terms, trials), capped) if is_beaten.any() else capped
 
 
+def _telling_rises(terms: Terms, rises: Floats) -> list[float]:
+    """Each round's price over the opening. Any round may be the one that finds a driver, and so make a peak.
+
+    Rounds that lie close together within every distribution make one peak between them, so most of those are left out.
+    """
+    middle, upper = (terms.reservation.quantile(np.full(len(terms.least), share)) for share in (0.5, 0.8))
+    is_priced = terms.most > terms.least
+    spreads = np.divide(upper, middle, out=np.ones(len(middle)), where=middle > 0)
+    apart, kept = np.sqrt(spreads[is_priced].min(initial=2.0)), rises[:_FIRST_RISES].tolist()
+    for rise in rises[_FIRST_RISES:]:
+        if rise >= kept[-1] * apart or rise == rises[-1]:
+            kept.append(rise)
+    return kept
+
+
 def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] = (1.0,)) -> Floats:
-    """Prices to try, rising. Besides a grid, those that one of the `rises` takes to a quantile.
+    """Prices to try, rising. Besides a grid, those that one of the `rises` takes to a quantile or to the cap.
 
     The quantiles find a distribution that is too narrow for the grid.
     """
     grid = least + np.linspace(0, 1, _GRID + 1)[:, None] * (terms.most - least)
     quantiles = terms.reservation.quantile(np.array(_QUANTILES)[:, None] + np.zeros(len(least)))
-    return np.sort(np.clip(np.vstack([grid, known, *(quantiles / rise for rise in rises)]), least, terms.most), axis=0)
+    marks = np.vstack([quantiles, terms.most])
+    return np.sort(np.clip(np.vstack([grid, known, *(marks / rise for rise in rises)]), least, terms.most), axis=0)
 
 
 def _search(gain: Callable[[Floats], Floats], terms: Terms, trials: Floats) -> Floats:
-    """Climbs the highest few peaks among the trials, and gives the best price found."""
+    """Climbs every peak among the trials, and gives the best price found."""
     # Repeats go to the end, where they cannot pass for peaks.
     trials = np.sort(np.where(np.diff(trials, axis=0, prepend=-1) > 0, trials, np.inf), axis=0)
+    trials = trials[: np.isfinite(trials).sum(axis=0).max(initial=1)]
     gains = np.array([np.where(np.isinf(price), -np.inf, gain(np.minimum(price, terms.most))) for price in trials])
     around = np.pad(gains, [(1, 1), (0, 0)], constant_values=-np.inf)
     padded = np.pad(trials, [(1, 1), (0, 0)], mode="edge")
-    heights = np.where((gains > around[:-2]) & (gains >= around[2:]), gains, -np.inf)
+    # Rounding makes ripples on level ground, which are not worth climbing.
+    stands_out = gains > np.minimum(around[:-2], around[2:]) + _ROUNDING * (terms.fee + terms.most)
+    is_top = (gains > around[:-2]) & (gains >= around[2:]) & (stands_out | (gains == gains.max(axis=0)))
+    heights = np.where(is_top, gains, -np.inf)
     best, best_gain, columns = trials[0], np.full(trials.shape[1], -np.inf), np.arange(trials.shape[1])
-    for peak in np.argsort(-heights, axis=0, kind="stable")[:_PEAKS]:
+    for peak in np.argsort(-heights, axis=0, kind="stable"):
         is_peak = np.isfinite(heights[peak, columns])
         if not is_peak.any():
             break

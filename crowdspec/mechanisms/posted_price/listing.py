@@ -10,6 +10,7 @@ from crowdspec.market.agents import Depots
 from crowdspec.market.bundles import DEPOT_STOP
 from crowdspec.market.columns import Ids
 from crowdspec.market.market import Market
+from crowdspec.mechanisms.posted_price.counting import has_more_bundles
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.routes import Point, Routes
 from crowdspec.run import Run
@@ -21,6 +22,8 @@ def listed_routes(crowd: Crowd, point: Point, run: Run, most: int) -> Routes | N
 
     The driver starts when the last task of a bundle is ready, so each such time is a search of its own.
     """
+    if has_more_bundles(crowd, point, most):
+        return None
     tasks, parts = crowd.market.tasks, []
     ready = np.maximum(tasks.ready[point.tasks], crowd.anonymous.trips.start[0])
     for start in np.unique(ready):

@@ -11,6 +11,11 @@ from crowdspec.market.columns import Columns
 from crowdspec.market.market import Market
 
 
+def task_words(count: int) -> Ints:
+    """A number for each task, whose sums tell sets of tasks apart. The generator is fixed, and decides nothing."""
+    return np.random.PCG64(0).random_raw(count).view(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """A depot, or a place where tasks have their own pickup, with the tasks to be collected there."""

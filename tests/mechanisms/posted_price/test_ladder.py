@@ -122,3 +122,16 @@ def test_a_plugins_distribution_with_two_peaks_gets_its_best_prices(cap, rounds)
     ladders = product([price for price in (130, 350) if price <= 100 * cap], repeat=rounds)
     best = min(expected_cost(prices, TwoKindsPay(100).probability, 600) for prices in ladders)
     assert result["objective"]["value"] == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "fee", "least", "rounds", "increase"),
+    [(2.395, 0.0174, 3.13, 0.3, 30, 0.05), (0.734, 0.0049, 6.6, 0.0, 30, 0.3), (2.66, 0.0154, 8.97, 0.0, 150, 1.0)],
+)
+def test_a_narrow_distribution_gets_its_best_opening_on_a_long_ladder(mean, sd, fee, least, rounds, increase):
+    terms = Terms(NormalPay(np.array([mean]), np.array([sd])), np.full(1, least), np.full(1, 3.0), np.array([fee]))
+    [opening] = Ladder(rounds, increase).opening(terms, "optimal")
+    openings = np.append(opening, np.geomspace(max(least, 0.01), 3, 20_000))
+    prices = np.minimum(3, openings * (1 + increase * np.arange(rounds)[:, None]))
+    costs = expected_cost(prices, lambda price: ndtr((price - mean) / sd), fee)
+    assert costs[0] <= costs.min() + 1e-9
