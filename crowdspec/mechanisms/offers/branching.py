@@ -13,7 +13,7 @@ Question = tuple[int, int]
 HOW_MANY = (-1, -1)
 History = Mapping[Question, float]
 """The score that each question had when it was last probed."""
-PIVOTS = 60
+PIVOTS = 50
 FRACTIONAL = 1e-6
 
 
@@ -42,7 +42,8 @@ def _shortlist(lp: Relaxation, history: History, probes: int) -> dict[Question, 
     )
     doubt = {question: answer * (1 - answer) for question, answer in answers.items()}
     known = sorted((q for q in answers if q in history), key=lambda q: -history[q] * doubt[q])
-    new = sorted((q for q in answers if q not in history), key=lambda q: -doubt[q] * (1.3 if q[0] == q[1] else 1))
+    # A single row seldom splits as well as a pair.
+    new = sorted((q for q in answers if q not in history), key=lambda q: -doubt[q] * (0.5 if q[0] == q[1] else 1))
     fresh = new[: max(probes // 3, probes - len(known))]
     shortlist = {question: answers[question] for question in known[: probes - len(fresh)] + fresh}
     count = float(lp.share.sum())

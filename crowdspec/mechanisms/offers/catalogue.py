@@ -26,6 +26,10 @@ class Catalogue(ABC):
     def rows(self) -> int:
         return self.tasks + self.drivers
 
+    def opening(self, run: Run) -> Pool:
+        """A packing to start from, found quickly."""
+        return Pool.empty()
+
     @abstractmethod
     def best(self, duals: Floats, keep: int, steps: int, run: Run) -> tuple[Pool, Floats, bool]:
         """For each driver, about `keep` offers of the greatest positive reduced cost that `steps` of search find.

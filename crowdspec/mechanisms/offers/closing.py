@@ -24,8 +24,10 @@ from crowdspec.run import Run
 LARGEST_POOL = 20_000_000
 OFFERS_A_ROW = 50
 """The size of the pool that is searched for good offers before any proof is tried."""
-TURNS_A_ROW = 1
+MOST_TURNS_A_ROW = 3
 PRICING_SHARE = 0.7
+HEURISTIC_STEPS = 30_000
+"""Without a proof to find, pricing gives up after this many steps for each driver, and the bound is looser."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,13 @@ class Found:
 
 def best_offers(catalogue: Catalogue, run: Run, *, prove: bool) -> Found:
     """The best packing of all offers; or, without `prove`, a good one, with a bound either way."""
-    generated = generate(catalogue, run.portion(PRICING_SHARE))
+    generated = generate(catalogue, run.portion(PRICING_SHARE), math.inf if prove else HEURISTIC_STEPS)
     if not len(generated.columns):
         return Found(Pool.empty(), 0.0 if generated.converged else generated.bound, generated.converged)
     closer = _Closer(catalogue, generated, run)
     pool, width = closer.first_pool()
-    closer.repack(pool)
-    closer.search(pool, width, 1)
+    closer.repack(pool, catalogue.rows)
+    closer.tighten(pool, width)
     if prove:
         closer.prove(pool, width)
     return closer.result()
@@ -76,27 +78,32 @@ class _Closer:
             trial = min(self._gap, width * min(2.5, (1.3 * enough / len(pool)) ** 0.25))
         return pool, width
 
-    def repack(self, pool: Pool) -> None:
-        """Anneal from the best packing, with two streams of draws."""
+    def repack(self, pool: Pool, turns: int) -> None:
+        """Anneal twice: from the best packing, and from nothing."""
         duals, rows = self._problem.duals, self._catalogue.rows
         near = pool.take(np.argsort(-pool.reduced(duals), kind="stable")[: OFFERS_A_ROW * rows])
 
-        def anneal(seed: int) -> Pool:
-            return repacked(near, duals, self._best, TURNS_A_ROW * rows, np.random.default_rng(seed), self._run.stop)
+        def anneal(start: Pool) -> Pool:
+            return repacked(near, duals, start, turns, np.random.default_rng([turns, len(start)]), self._run.stop)
 
-        if self._is_open:
-            self._best = max(self._best, *self._run.map(anneal, range(2)), key=worth)
+        if self._is_open and len(pool):
+            self._best = max(self._best, *self._run.map(anneal, [self._best, Pool.empty()]), key=worth)
             self._report(self._best, self._bound)
+
+    def tighten(self, pool: Pool, width: float) -> None:
+        """Cut the pool's LP, and anneal among the offers that it then favours: for longer, the larger the market."""
+        rows = self._catalogue.rows
+        self.repack(self.search(pool, width, 1), min(MOST_TURNS_A_ROW * rows, rows**2 // 75 + 1))
 
     def prove(self, pool: Pool, width: float) -> None:
         """Search, to the end, the pool that covers the gap. Where that is too large, narrow the gap first."""
         while self._generated.converged and self._is_open and width < self._gap:
-            trial = min(self._gap, 3 * width) if width > 0 else self._gap
+            trial = self._gap if width <= 0 or self._gap < 3.5 * width else 2.5 * width
             if (wider := self._within(trial, LARGEST_POOL)) is None:
                 break
             pool, width = wider, trial
             if width < self._gap:
-                self.search(pool, width, 1)
+                self.tighten(pool, width)
         if self._generated.converged and self._is_open and width < self._gap:
             self._run.warn(
                 "mechanism.method",
@@ -104,9 +111,10 @@ class _Closer:
             )
         self.search(pool, width, math.inf)
 
-    def search(self, pool: Pool, width: float, most_nodes: float) -> None:
+    def search(self, pool: Pool, width: float, most_nodes: float) -> Pool:
+        """Returns the search's `promising` offers."""
         if not self._is_open:
-            return
+            return Pool.empty()
         root = Subproblem.whole(pool, self._catalogue.tasks, self._problem.duals)
         root = replace(root, rounded=self._cuts or root.rounded)
 
@@ -116,6 +124,7 @@ class _Closer:
         problem = replace(self._problem, pool=pool)
         state = search(problem, root, self._best, most_nodes, lambda state: self._report(state.best, bound(state)))
         self._best, self._cuts, self._bound = state.best, state.cuts, bound(state)
+        return state.promising
 
     def result(self) -> Found:
         proved = self._bound <= worth(self._best) + self._problem.absolute_gap

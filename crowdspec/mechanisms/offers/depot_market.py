@@ -75,7 +75,7 @@ def _family(market: Market, depot: int, rows: Ints, terms: Floats, intercept: Fl
     usable = np.flatnonzero((count > 0) & np.isfinite(minutes + distance))
     if not len(usable):
         return None
-    units, room = _rooms(tasks.load, carried.any(axis=0), capacity, count.astype(np.int64))
+    units, room = _rooms(tasks.load, np.asarray(carried.any(axis=0)), capacity, count.astype(np.int64))
 
     limited = np.isfinite([trips.max_detour_time, trips.max_detour_distance, trips.max_drive_time]).any()
     legs = _legs(market, place, trips.destination, per_distance, per_minute)[: 3 if limited else 1].copy()
@@ -83,8 +83,8 @@ def _family(market: Market, depot: int, rows: Ints, terms: Floats, intercept: Fl
     if market.travel.metric:
         least_from_depot[:, :-1] = legs[:, : len(tasks), -1]
     gain = pay * tasks.outsource_cost + per_task + per_load * tasks.load + per_minute * tasks.service_time
-    columns = (np.array(column, float) for column in (tasks.load, tasks.outsource_cost, tasks.service_time))
-    goods = Goods(legs, least_from_depot, gain, *columns, units, pay)
+    load, fee, service = (np.array(column, float) for column in (tasks.load, tasks.outsource_cost, tasks.service_time))
+    goods = Goods(legs, least_from_depot, gain, load, fee, service, units, pay)
 
     def lane(at: int) -> Lane:
         spare_minutes, spare_distance = (

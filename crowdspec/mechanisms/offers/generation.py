@@ -1,5 +1,6 @@
 """Column generation: the linear relaxation over every offer (section 4.2 of Çınar et al.)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,22 +30,22 @@ class Generated:
         return float(self.duals.sum())
 
 
-def generate(catalogue: Catalogue, run: Run) -> Generated:
+def generate(catalogue: Catalogue, run: Run, most_steps: float = math.inf) -> Generated:
     """Add offers to the LP until none improves it, or time is up. The search goes deeper whenever it finds nothing."""
     rows = catalogue.rows
     highs = quiet_lp(np.full(rows, -np.inf), np.ones(rows))
     columns, duals, steps, unit = Pool.empty(), np.zeros(rows), FIRST_STEPS, 0.0
     tightest = np.append(catalogue.fees, np.zeros(rows - catalogue.tasks))
-    rounded = columns
+    rounded = catalogue.opening(run)
     while not run.expired:
         found, raised, exhaustive = catalogue.best(duals, OFFERS_A_DRIVER, steps, run)
         tightest = min(tightest, raised, key=np.sum)
-        both = Pool.concatenate([columns, found])
+        both = Pool.concatenate([columns, found] if len(columns) else [found, rounded])
         fresh = both.distinct()
         found = both.take(fresh[fresh >= len(columns)])
         if not len(found):
-            if exhaustive:
-                return Generated(columns, tightest, True, rounded)
+            if exhaustive or steps >= most_steps:
+                return Generated(columns, tightest, exhaustive, rounded)
             steps *= 10
             continue
         columns, unit = Pool.concatenate([columns, found]), unit or unit_of(found.value)
@@ -57,4 +58,4 @@ def generate(catalogue: Catalogue, run: Run) -> Generated:
         duals = np.maximum(0.0, -np.array(solution.row_dual)) * unit
         duals[catalogue.tasks :] += 2 * NOISE * unit
         run.progress(f"Pricing offers: {len(columns):,} so far, bound {tightest.sum():,.6g}")
-    return Generated(columns, tightest, False, rounded)
+    return Generated(columns if len(columns) else rounded, tightest, False, rounded)

@@ -43,4 +43,5 @@ def sparse_lines(matrix: Bytes) -> tuple[int, Ints, Ints, Floats]:
     flat = np.ascontiguousarray(matrix).ravel()
     entries = np.flatnonzero(flat != 0)
     starts = np.searchsorted(entries, np.arange(len(matrix)) * matrix.shape[1])
-    return len(entries), starts.astype(np.int32), (entries % matrix.shape[1]).astype(np.int32), flat[entries] * 1.0
+    index = (entries % matrix.shape[1]).astype(np.int32)
+    return len(entries), starts.astype(np.int32), index, flat[entries].astype(float)

@@ -1,6 +1,6 @@
 """Find the offers that are worth more than their tasks' prices, for every driver at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from crowdspec.mechanisms.offers.walk import Goods, Lane, Stack, Tables
 from crowdspec.run import Run
 
 STEPS_BETWEEN_PAUSES = 100_000
+OPENING_STEPS = 300
 STORE = 50_000
 
 
@@ -28,13 +29,15 @@ class Family:
     @cached_property
     def lines(self) -> tuple[Floats, Floats]:
         """Heights and slopes, in money, of chords that cover every appeal that a lane can reach."""
-        best = self._fill(np.ones(1), np.zeros(len(self.goods.gain)))[0][0]
+        best = self._fill(np.ones(1), np.zeros(len(self.goods.gain)), lambda: False)[0][0]
         most = max(float((lane.appeal + best[lane.room] - self._last_legs(lane)).max()) for lane in self.lanes)
         height, slope = chords(most)
         return height / self.goods.pay_weight, slope / self.goods.pay_weight
 
-    def tables(self, price: Floats) -> Tables:
-        return Tables(*self.lines, *self._fill(self.lines[1], price), price)
+    def tables(self, price: Floats, run: Run) -> Tables:
+        """They are unfinished, and bound nothing, if the run has expired."""
+        height, slope = self.lines
+        return Tables(height, slope, *self._fill(slope, price, lambda: run.expired), price)
 
     def ceiling(self, lane: Lane, tables: Tables) -> float:
         """No offer on this lane is worth more than its tasks' prices by more than this."""
@@ -50,10 +53,12 @@ class Family:
     def _outward_legs(self) -> Floats:
         return np.ascontiguousarray(self.goods.legs[walk.APPEAL, : len(self.goods.gain)].T)
 
-    def _fill(self, slopes: Floats, price: Floats) -> tuple[Floats, Floats, Ints]:
+    def _fill(self, slopes: Floats, price: Floats, give_up: Callable[[], bool]) -> tuple[Floats, Floats, Ints]:
         shape = (len(slopes), max(lane.room for lane in self.lanes) + 1, len(price))
         best, second, via = np.full(shape, -np.inf), np.full(shape, -np.inf), np.full(shape, len(price), np.int16)
         for k, slope in enumerate(slopes):
+            if give_up():
+                break
             prize = slope * self.goods.gain - price
             fill_table(self._outward_legs, prize, slope, self.goods.units, best[k], second[k], via[k])
         return best, second, via
@@ -64,6 +69,18 @@ class Pricer(Catalogue):
     """Searches all of a market's offers without listing them."""
 
     families: Sequence[Family]
+
+    def opening(self, run: Run) -> Pool:
+        """Each driver in turn takes a good bundle of the tasks that are left."""
+        taken, pools = np.zeros(self.rows + 1, bool), []
+        for jobs in self._jobs(np.zeros(self.rows), run):
+            for family, lane, tables in jobs:
+                if not taken[lane.row] and not run.expired:
+                    stack = _start(lane._replace(barred=lane.barred | taken[: self.tasks]), self.tasks, 0.0, 1)
+                    walk.walk(family.goods, lane, tables, stack, OPENING_STEPS, True)
+                    pools.append(_drain(stack))
+                    taken[pools[-1].members] = True
+        return Pool.concatenate(pools)
 
     def best(self, duals: Floats, keep: int, steps: int, run: Run) -> tuple[Pool, Floats, bool]:
         def search(job: tuple[Family, Lane, Tables]) -> tuple[Pool, float, bool]:
@@ -81,6 +98,8 @@ class Pricer(Catalogue):
             for (_, lane, _), (found, most, finished) in zip(jobs, run.map(search, jobs), strict=True):
                 raised[lane.row], exhaustive = max(raised[lane.row], most), exhaustive and finished
                 pools.append(found)
+        if len(pools) < sum(len(family.lanes) for family in self.families):
+            raised[self.tasks :], exhaustive = np.inf, False
         return Pool.concatenate(pools), raised, exhaustive
 
     def within(self, duals: Floats, gap: float, most: int, run: Run) -> Pool | None:
@@ -125,11 +144,13 @@ class Pricer(Catalogue):
         return both.take(order[np.unique(both.members[order, 0], return_index=True)[1]])
 
     def _jobs(self, duals: Floats, run: Run) -> Iterator[list[tuple[Family, Lane, Tables]]]:
-        """Lanes with their tables, a few families at a time, as tables are large."""
+        """Lanes with their tables, a few families at a time, as tables are large. It ends early if time runs out."""
         price = duals[: self.tasks].copy()
         for start in range(0, len(self.families), 4):
             families = self.families[start : start + 4]
-            tables = list(run.map(lambda family: family.tables(price), families))
+            tables = list(run.map(lambda family: family.tables(price, run), families))
+            if run.expired:
+                return
             yield [(f, lane, table) for f, table in zip(families, tables, strict=True) for lane in f.lanes]
 
 

@@ -141,7 +141,7 @@ class Relaxation:
     def tidy(self) -> None:
         """Take slack cuts, and all but the most promising idle columns, out of the solved LP."""
         highs = self._highs
-        basic = highs.getBasicVariables()[1]
+        basic = highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         slack = np.sort(-1 - basic[basic < -1 - self.rows]).astype(np.int32)
         highs.deleteRows(len(slack), slack)
         self.rounded = self.rounded.take(np.delete(np.arange(len(self.rounded)), slack - self.rows))
@@ -152,7 +152,7 @@ class Relaxation:
         loss[basic[basic >= 0]] = -np.inf
         drop = loss == np.inf
         drop[np.argsort(loss, kind="stable")[np.count_nonzero(basic >= 0) + KEPT :]] = True
-        highs.deleteCols(np.count_nonzero(drop), np.flatnonzero(drop).astype(np.int32))
+        highs.deleteCols(int(drop.sum()), np.flatnonzero(drop).astype(np.int32))
         self.columns, self.share = self.columns[~drop], self.share[~drop]
 
     def _is_feasible(self) -> bool:
@@ -174,7 +174,7 @@ class Relaxation:
         return reduced
 
     def _row_bounds(self) -> tuple[Floats, Floats]:
-        lower = np.append(self.forced, self.rounded.lower)
+        lower = np.append(self.forced.astype(float), self.rounded.lower)
         return np.where(lower > 0, lower, -np.inf), np.append(np.ones(self.rows), self.rounded.upper)
 
     def _narrowed(self, branch: Branch) -> tuple[float, float]:

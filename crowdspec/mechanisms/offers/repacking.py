@@ -14,8 +14,11 @@ from crowdspec.mechanisms.offers.pool import Members, Pool, holders_by_row
 
 FREED = 8
 STEPS = 1000
+"""A turn frees about `FREED` offers, and searches for this many steps."""
 HEAT = 0.5
-DEEPEST = 64
+"""At first a turn may lose about this share of an offer's median loss."""
+LINKS = 32
+DEEPEST = 256
 
 
 class Offers(NamedTuple):
@@ -38,8 +41,8 @@ def repacked(pool: Pool, duals: Floats, start: Pool, turns: int, random: np.rand
     owner[pool.members[held]] = held[:, None]
     best = owner[:-1].copy()
     heat = HEAT * np.median(loss) * np.linspace(1, 0.1, turns) * random.exponential(size=turns)
-    draws = random.random((turns, 64))
-    _anneal(offers, *holders_by_row(pool.members, len(duals)), owner[:-1], best, heat, draws, FREED, STEPS, stop)
+    draws = random.random((turns, 2 * LINKS))
+    _anneal(offers, *holders_by_row(pool.members, len(duals)), owner[:-1], best, heat, draws, stop)
     return pool.take(np.unique(best[best >= 0]))
 
 
@@ -52,10 +55,9 @@ def _anneal(
     best: Ints,
     heat: Floats,
     draws: Floats,
-    freed: int,
-    steps: int,
     stop: Ints,
 ) -> None:
+    """`owner` is the offer that holds each row, or -1. One freed offer is banned, so that each turn is a move."""
     members, size, rows = offers.members, offers.size, len(owner)
     used, opened, chosen = np.empty(rows, np.bool_), np.empty(rows, np.int64), np.empty(DEEPEST, np.int64)
     lists = np.empty(8 * len(size), np.int32)
@@ -69,7 +71,7 @@ def _anneal(
         count, taken, banned, before = 0, 0, -1, 0.0
         row = int(draws[turn, 0] * rows)
         for draw in range(1, draws.shape[1] - 1, 2):
-            if taken >= freed or starts[row] == starts[row + 1]:
+            if taken >= FREED or starts[row] == starts[row + 1]:
                 break
             link = holders[starts[row] + int(draws[turn, draw] ** 2 * (starts[row + 1] - starts[row]))]
             for at in range(size[link]):
@@ -83,7 +85,7 @@ def _anneal(
             row = opened[int(draws[turn, draw + 1] * count)] if count else row
         for row in range(rows):
             before += offers.duals[row] if owner[row] < 0 else 0.0
-        found, after = _pack_again(offers, used, banned, before + heat[turn], steps, lists, chosen)
+        found, after = _pack_again(offers, used, banned, before + heat[turn], lists, chosen)
         if found < 0:
             continue
         for at in range(count):
@@ -110,15 +112,19 @@ def _mark(offers: Offers, used: Bools, choice: int, state: bool) -> None:
 
 @kernel()
 def _pack_again(
-    offers: Offers, used: Bools, banned: int, budget: float, steps: int, lists: Ints, chosen: Ints
+    offers: Offers, used: Bools, banned: int, budget: float, lists: Ints, chosen: Ints
 ) -> tuple[int, float]:
-    """Pack the unused rows, depth first, at a loss under `budget`. Returns how many offers are `chosen`, or -1."""
+    """Pack the unused rows, depth first, at a loss under `budget`. Returns how many are `chosen`, or -1, and the loss.
+
+    Each level lists the offers that still fit, in `lists[ends[depth]:ends[depth + 1]]`, and picks the pivot: the row
+    with the most at stake for the fewest offers. It tries each offer that holds the pivot, and then leaves it unused.
+    """
     members, size, loss, duals = offers
     rows, found = len(used), -1
     holding, least = np.empty(rows, np.int64), np.empty(rows)
     ends, cursor, pivot = np.zeros(DEEPEST + 2, np.int64), np.empty(DEEPEST, np.int64), np.empty(DEEPEST, np.int64)
     choice, spent = np.empty(DEEPEST, np.int64), np.zeros(DEEPEST + 1)
-    depth, fresh = 0, True
+    depth, fresh, steps = 0, True, STEPS
     while depth >= 0 and steps > 0:
         if fresh:
             steps, fresh, end = steps - 1, False, ends[depth]

@@ -35,7 +35,7 @@ def decide(options: Offers, market: Market, logit: Logit, run: Run) -> Decision:
         allowed[:] = [in_corridor(market, trip, options.half_angle) for trip in range(len(allowed))]
     catalogue: Catalogue
     pricer = catalogue = pricer_for(market, logit, allowed)
-    considered = allowed.any(axis=0)
+    considered = np.asarray(allowed.any(axis=0))
     if options.method == "sequential":
         grown = _grown(options, market, run.portion(GROWING_SHARE))
         catalogue = Shelf(pricer.fees, pricer.drivers, grown)

@@ -59,7 +59,8 @@ def violated_cuts(
 
 
 def _spread(multipliers: Bytes, order: Ints, most: int) -> Ints:
-    uses, kept = np.zeros(multipliers.shape[1], np.int64), []
+    uses = np.zeros(multipliers.shape[1], np.int64)
+    kept: list[int] = []
     for cut in order.tolist():
         rows = multipliers[cut].nonzero()[0]
         if len(kept) == most:

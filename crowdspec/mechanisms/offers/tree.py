@@ -26,6 +26,8 @@ class Searched:
     """No packing of the pool is worth more."""
     cuts: Rounded
     """Those of the root, which hold for any pool."""
+    promising: Pool
+    """After a search of the root alone, the offers that a better packing would most likely use."""
 
 
 def search(
@@ -34,7 +36,7 @@ def search(
     """Try to beat the packing `best`, most promising node first."""
     history: dict[Question, float] = {}
     queue, numbers, explored = [Node(root)], itertools.count(1), 0
-    state, unsplit = Searched(best, np.inf, root.rounded), -np.inf
+    state, unsplit = Searched(best, np.inf, root.rounded, Pool.empty()), -np.inf
 
     def explore(node: Node) -> Visited:
         if problem.run.expired:
@@ -55,6 +57,6 @@ def search(
                 queue += [Node(visited.solved, s, visited.bound, node.depth + 1, next(numbers)) for s in visited.sides]
         cutoff = problem.cutoff(best)
         queue = [node for node in queue if node.bound > cutoff]
-        state = Searched(best, max([cutoff, unsplit, *(node.bound for node in queue)]), cuts)
+        state = Searched(best, max([cutoff, unsplit, *(node.bound for node in queue)]), cuts, visited.promising)
         report(state)
     return state

@@ -12,14 +12,14 @@ from crowdspec.mechanisms.offers.repacking import repacked
 from crowdspec.mechanisms.offers.separation import violated_cuts
 from crowdspec.run import Run
 
-PROBES = 12
+PROBES = 14
 TRIES_A_ROW = 12
 CUTS_A_ROUND = 60
 ROOT_STALL = 0.015
-STALL = 0.04
+STALL = 0.025
 """A round of cuts that closes less than this share of a node's gap has stalled."""
 REPACK_EVERY = 8
-REPACKED_A_ROW = 30
+REPACKED_A_ROW = 40
 TURNS_A_ROW = 0.5
 
 
@@ -56,6 +56,8 @@ class Visited:
     bound: float = -np.inf
     sides: list[Branch] = field(default_factory=list)
     scores: History = field(default_factory=dict)
+    promising: Pool = field(default_factory=Pool.empty)
+    """Where no branch was asked for, the offers that lose least against the cut LP."""
 
 
 class Visit:
@@ -70,14 +72,14 @@ class Visit:
         if node.branch:
             lp.restrict(node.branch)
         is_open = self._solve() and self._cut()
-        if is_open and (node.depth < 3 or node.number % REPACK_EVERY == 0):
+        if is_open and branching and node.depth and (node.depth < 3 or node.number % REPACK_EVERY == 0):
             is_open = self._repack()
         if not is_open:
             return Visited(self._best)
         solved, bound = lp.snapshot(), min(node.bound, lp.bound)
         if not branching or self._run.expired:
-            return Visited(self._best, solved, bound)
-        sides, scores = choose(lp, self._cutoff, history, PROBES * (2 if node.depth < 2 else 1))
+            return Visited(self._best, solved, bound, promising=lp.promising(REPACKED_A_ROW * lp.rows))
+        sides, scores = choose(lp, self._cutoff, history, PROBES * (2 if 0 < node.depth < 4 else 1))
         return Visited(self._best, solved, bound, sides, scores)
 
     @property
@@ -112,7 +114,9 @@ class Visit:
     def _repack(self) -> bool:
         lp = self._lp
         offers, turns = lp.promising(REPACKED_A_ROW * lp.rows), int(TURNS_A_ROW * lp.rows) + 1
-        found = repacked(offers, self._problem.duals, lp.rounded_down(), turns, self._random, self._run.stop)
+        # Some nodes start afresh from their LP, and some cross their offers with the best packing's.
+        start = self._best if self._node.number // REPACK_EVERY % 2 else lp.rounded_down()
+        found = repacked(offers, self._problem.duals, start, turns, self._random, self._run.stop)
         if worth(found) <= worth(self._best):
             return True
         self._best = found

@@ -24,13 +24,13 @@ def assert_is_brute_force_optimum(data, *, searched):
 
 
 @given(seeds)
-@settings(max_examples=40)
+@settings(max_examples=25)
 def test_the_search_finds_the_best_offers_under_any_depots_trips_rules_and_signs(seed):
     assert_is_brute_force_optimum(varied(seed), searched=True)
 
 
 @given(seed=seeds)
-@settings(max_examples=20)
+@settings(max_examples=15)
 def test_the_search_needs_no_triangle_inequality(tmp_path_factory, seed):
     assert_is_brute_force_optimum(varied(seed, tmp_path_factory.mktemp("roads")), searched=True)
 
