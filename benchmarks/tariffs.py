@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,7 @@ def run() -> Iterator[Table]:
     _compile()
     yield reference_cases()
     yield other_modes()
+    yield grabbing()
     yield against_the_paper()
 
 
@@ -45,6 +47,7 @@ def _compile() -> None:
     command("solve", ROOT / "specs" / "tariffs.toml")
     crowdspec.solve(City.drawn(20, 100, 1, 30).spec(2))
     crowdspec.solve(City.drawn(5, 20, 1, 30).spec(3))
+    crowdspec.solve(City.drawn(10, 10, 3, 45).spec(kind="grab"))
 
 
 def reference_cases() -> Table:
@@ -76,6 +79,18 @@ def other_modes() -> Table:
     return table
 
 
+def grabbing() -> Table:
+    table = Table(
+        "Fixed tariffs: the worst case of grabbing",
+        "From the market to the result, with libraries loaded, on seeded markets of 70 × 210. The target is 2 s.",
+        ["seed", "status", "time"],
+    )
+    for seed in range(5):
+        outcome, seconds = timed(partial(crowdspec.solve, City.drawn(70, 210, seed).spec(kind="grab")))
+        table.add(seed, outcome.status, duration(seconds))
+    return table
+
+
 def against_the_paper() -> Table:
     table = Table(
         "Fixed tariffs: against the paper's formulation",
@@ -85,7 +100,7 @@ def against_the_paper() -> Table:
     )
     for drivers, tasks in PAPER_SIZES:
         city = City.drawn(drivers, tasks)
-        outcome, seconds = timed(lambda city=city: crowdspec.solve(city.spec(2)))  # type: ignore[misc]
+        outcome, seconds = timed(partial(crowdspec.solve, city.spec(2)))
         if (baseline := _baseline(city)) is None:
             table.add(f"{drivers} × {tasks}", f"over {PAPER_SECONDS:.0f} s", duration(seconds), "")
             break

@@ -35,7 +35,8 @@ class Assign(Tariff):
     """The greatest profit, or the fewest drivers that serve every task."""
 
     def needs(self) -> Needs:
-        return Needs(reads=_CANCELLATION_INPUTS if self.cancellation else frozenset(), constraints=True)
+        reads = _CANCELLATION_INPUTS if self.cancellation else frozenset()
+        return Needs(reads=reads, constraints=True, costs=self.cancellation)
 
     def check(self, market: Market, problems: Problems) -> None:
         super().check(market, problems)
@@ -72,8 +73,8 @@ class Assign(Tariff):
     def model(self, market: Market, run: Run) -> linopy.Model:
         from crowdspec.mechanisms.tariff.modelled import exported_offers
 
-        packing, complete = exported_offers(self._terms(market), run)
-        return exported_packing(packing, run, complete=complete)
+        packing = exported_offers(self._terms(market), run)
+        return exported_packing(packing, run, complete=packing.complete)
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         lie = "raise its bonus" if self.bonus else "rule out a bundle that suits it less"

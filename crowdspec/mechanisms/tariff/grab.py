@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from crowdspec.base.errors import InputError, Problems, listed
-from crowdspec.market.market import Market
+from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.sealed_bids import budget_claim
 from crowdspec.mechanisms.tariff.rates import Tariff
 from crowdspec.outcome.allocation import Allocation, Claim
@@ -26,6 +26,10 @@ class Grab(Tariff):
 
     case: Literal["worst", "random"] = "worst"
     """The least profitable way that the grabbing could end; or drivers in a seeded order, each taking its best task."""
+
+    def needs(self) -> Needs:
+        solving = {"solver.name", "solver.gap"} if self.case == "random" else set()
+        return Needs(ignores=frozenset({"routing", *solving}), costs=False)
 
     def check(self, market: Market, problems: Problems) -> None:
         super().check(market, problems)

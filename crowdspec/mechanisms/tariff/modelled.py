@@ -22,14 +22,13 @@ from crowdspec.run import Run
 _BONUS_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 
-def exported_offers(terms: Terms, run: Run) -> tuple[Packing, bool]:
-    """The packing to export, and whether every bundle was listed in time."""
+def exported_offers(terms: Terms, run: Run) -> Packing:
     findings = Findings(terms)
     packing = _offers(terms, findings, run)
     if terms.fleet:
         check_every_task_is_wanted(terms, findings)
         packing = _as_fleet(packing)
-    return _with_smaller_bonuses(terms, packing) if _bonus_is_limited(terms) else packing, findings.complete
+    return _with_smaller_bonuses(terms, packing) if _bonus_is_limited(terms) else packing
 
 
 def _bonus_is_limited(terms: Terms) -> bool:
@@ -49,7 +48,8 @@ def _offers(terms: Terms, findings: Findings, run: Run) -> Packing:
     listing = list_bundles(terms.market, run, keep=keep)
     findings.complete = listing.complete
     quotes = terms.quote(listing.bundles)
-    return Packing(terms.market, listing.bundles, terms.score(listing.bundles, quotes), quotes.pay)
+    score = terms.score(listing.bundles, quotes)
+    return Packing(terms.market, listing.bundles, score, quotes.pay, complete=listing.complete)
 
 
 def _as_fleet(packing: Packing) -> Packing:
@@ -60,22 +60,14 @@ def _as_fleet(packing: Packing) -> Packing:
 def plan_by_model(terms: Terms, run: Run) -> Plan:
     findings, market = Findings(terms), terms.market
     packing = _offers(terms, findings, run)
-    try:
-        if _bonus_is_limited(terms):
-            plan = _within_budget(terms, packing, findings, run)
-        elif terms.fleet and not is_unconstrained(market, run):
-            check_every_task_is_wanted(terms, findings)
-            plan = _packed(_as_fleet(packing), findings, run, terms.task_score * len(market.tasks))
-        else:
-            # A share of a fleet's score could be whole tasks.
-            plan = _packed(packing, findings, run.portion(gap=0.0) if terms.fleet else run)
-    except NoSolutionError:
-        if findings.complete:
-            raise
-        raise NoSolutionError(
-            f"{market.label}: time ran out before an allocation that meets the constraints was found. "
-            "Raise solver.time_limit."
-        ) from None
+    if _bonus_is_limited(terms):
+        plan = _within_budget(terms, packing, findings, run)
+    elif terms.fleet and not is_unconstrained(market, run):
+        check_every_task_is_wanted(terms, findings)
+        plan = _packed(_as_fleet(packing), findings, run, terms.task_score * len(market.tasks))
+    else:
+        # A share of a fleet's score could be whole tasks.
+        plan = _packed(packing, findings, run.portion(gap=0.0) if terms.fleet else run)
     if findings.complete:
         return plan
     bound = math.inf if run.registry.model_extenders else ceiling_prices(terms, terms.margins)[1]
@@ -104,7 +96,7 @@ def _within_budget(terms: Terms, packing: Packing, findings: Findings, run: Run)
         rule.model_copy(update={"at_least": None}) if rule.measure == "pay" else rule for rule in market.constraints
     )
     kinder = pack(
-        Packing(market.replace(constraints=limits), packing.candidates, packing.value, quotes.base_pay),
+        dataclasses.replace(packing, market=market.replace(constraints=limits), pay=quotes.base_pay),
         run.portion(0.4),
     )
     chosen, pay = packing.candidates.take(kinder.chosen), quotes.pay[kinder.chosen]
@@ -128,7 +120,7 @@ def _with_smaller_bonuses(terms: Terms, packing: Packing) -> Packing:
     rows = np.concatenate(parts)
     pay = quotes.pay[rows] - (1 - np.repeat(_BONUS_SHARES, [len(part) for part in parts])) * bonus[rows]
     candidates = packing.candidates.take(rows)
-    return Packing(terms.market, candidates, terms.quote(candidates, pay).gain, pay)
+    return dataclasses.replace(packing, candidates=candidates, value=terms.quote(candidates, pay).gain, pay=pay)
 
 
 def _keeps_limits(terms: Terms, bundles: Bundles, pay: Floats) -> bool:

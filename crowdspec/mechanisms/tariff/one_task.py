@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.tariff.matching import best_matching
 from crowdspec.mechanisms.tariff.pairings import SingleTasks
@@ -22,7 +22,7 @@ def plan_one_task(terms: Terms, run: Run) -> Plan:
         findings.note(bundles, score)
         rows = np.flatnonzero(score > 0)
         if len(rows) > enough:  # the other drivers cannot take all of this one's best
-            rows = np.sort(rows[np.argsort(-score[rows], kind="stable")[:enough]])
+            rows = rows[_is_among_best(score[rows], enough)]
         return rows, score[rows]
 
     pairings = singles.pairings(scorer, run)
@@ -31,3 +31,11 @@ def plan_one_task(terms: Terms, run: Run) -> Plan:
     bundles = singles.chosen(matching.task_of)
     bound = math.fsum(terms.score(bundles)) + matching.slack if pairings.complete else math.inf
     return Goal(terms, 0.0).plan(bundles, min(bound, ceiling_prices(terms, terms.margins)[1]), findings)
+
+
+def _is_among_best(score: Floats, count: int) -> Bools:
+    """Of equals, the earlier."""
+    least = np.partition(score, -count)[-count]
+    best = score > least
+    best[np.flatnonzero(score == least)[: count - best.sum()]] = True
+    return best

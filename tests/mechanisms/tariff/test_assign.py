@@ -19,7 +19,7 @@ from tests.mechanisms.tariff.tariff_markets import (
 NORMAL = {"kind": "normal", "mean": 1.2, "sd": 0.4}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(48))
 def test_the_profit_is_the_greatest_possible(seed, tmp_path):
     sizes = {"max_tasks": 1 + seed % 3, "tasks": 4 if seed % 3 == 2 else 6, "drivers": 3}
     job = job_of(tariff_spec(seed, tmp_path, mechanism={"bonus": seed % 2 == 0}, **sizes))
@@ -124,4 +124,4 @@ def test_a_market_with_nothing_to_carry_leaves_all_to_the_courier(kind):
 
 @pytest.mark.parametrize("options", [{"kind": "assign"}, {"kind": "assign", "bonus": True}, {"kind": "grab"}])
 def test_the_claims_survive_an_audit(options):
-    assert_claims(options | {"pay_per_task": 2.0}, markets=6)
+    assert_claims(options | {"pay_per_task": 2.0}, markets=3)

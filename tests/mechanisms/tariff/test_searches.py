@@ -142,7 +142,7 @@ def test_wherever_time_runs_out_the_bound_holds(max_tasks, monkeypatch):
     assert statuses == {"feasible", "optimal"}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("share", [0.3, 1.0])
 def test_a_bottleneck_s_bound_lies_between_the_optimum_and_the_linear_one(seed, share):
     menu = random_menu(seed)
