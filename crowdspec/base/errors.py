@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
+_MOST_TOLD = 200
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -71,7 +73,9 @@ class Problems:
 
 
 def _add(problems: list[Problem], problem: Problem) -> None:
-    if problem not in problems:
+    if len(problems) >= _MOST_TOLD:
+        problem = Problem("", f"only the first {_MOST_TOLD} are shown. Mend those, and try again.")
+    if problem not in problems[: _MOST_TOLD + 1] and problem not in problems[-1:]:
         problems.append(problem)
 
 

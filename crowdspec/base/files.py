@@ -36,21 +36,21 @@ class Files:
         path = self.path(name)
         too_large = InputError.at(where, f"{name} is over the limit of {most // 2**20} MB. Cut it to the rows needed.")
         try:
-            if path.stat().st_size > most:
+            if (size := path.stat().st_size) > most:
                 raise too_large
-            data = bytearray()
+            blocks, total = [], 0
             with path.open("rb") as stream:
                 # A pipe or a device reports no size, so the limit is also checked while reading.
-                while block := stream.read(2**20):
-                    data += block
-                    if len(data) > most:
+                while block := stream.read(2**20 if blocks else size + 1):
+                    blocks.append(block)
+                    if (total := total + len(block)) > most:
                         raise too_large
         except FileNotFoundError:
             raise InputError.at(where, f"there is no file {name!r} (looked for {path}). {_hint(path)}") from None
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError.at(where, f"cannot read {name!r}: {reason}. Name a readable file.") from None
-        return bytes(data)
+        return b"".join(blocks)
 
 
 def _hint(path: Path) -> str:

@@ -2,6 +2,8 @@
 
 SPEC_BYTES = 32 * 2**20
 TABLE_BYTES = 512 * 2**20
+TABLE_LINES = 5_100_000
+"""Of a table of `[agents]` that is read whole: room for the most agents, with titles and notes."""
 NESTING = 16
 AGENTS = 5_000_000
 """Tasks, and drivers, and their trips, after `count` is applied."""

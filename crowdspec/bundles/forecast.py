@@ -9,7 +9,7 @@ _STAKES = np.array([0.5, 0.1, 0.02])
 class Forecast:
     """Takes the drivers' counts of bundles in random order.
 
-    It bets that each count will exceed the average that the limit leaves room for. Within the limit the bets are at best
+    It bets that each count will pass the average that the limit leaves room for. Within the limit the bets are at best
     fair, so by Ville's inequality they multiply the money by a billion in no more than one order in a billion.
     """
 

@@ -23,6 +23,11 @@ def added_value(bundles: Bundles, value: Floats) -> Floats:
 
     # Sets are looked up by one sum of random words, and confirmed by a second.
     (key, wanted), (check, wanted_check) = keys(words[0]), keys(words[1])
+    # With the driver in the leading bits, one lookup lands near the last, and so in the cache.
+    driver = (bundles.driver + 1).astype(np.uint64)
+    bits = np.uint64(max(1, int(driver.max()).bit_length()))
+    leading = driver << (np.uint64(64) - bits)
+    key, wanted = leading | key >> bits, leading[owners] | wanted >> bits
     order = np.argsort(key)
     smaller = order[np.minimum(np.searchsorted(key[order], wanted), len(key) - 1)]
     is_there = (key[smaller] == wanted) & (check[smaller] == wanted_check)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 OPTIONAL_INPUTS = frozenset(
     {
+        "acceptance.driver_nest_sensitivity",
+        "acceptance.shipper_nest_sensitivity",
         "agents.bids",
         "agents.windows",
         "drivers.window",

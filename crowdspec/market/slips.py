@@ -15,7 +15,7 @@ def warn_of_ignored(market: Market, mechanism: str, needs: Needs, problems: Prob
     if market.bids is None and "routing" not in ignored and not market.routing.allows_shortcuts:
         ignored -= {"solver.name"}  # the route oracle may have models of its own to solve
     for name in sorted(ignored):
-        warn(name, f"is ignored by {mechanism} with these options. Remove it, or change the mechanism.")
+        warn(name, f"is ignored by {mechanism} with these options. If it should count, change them or the mechanism.")
     if market.bids is not None:
         return
     if len(market.tasks) and len(market.depots) and not market.tasks.held_at.any():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import InputError, Problems, did_you_mean, nearest
+from crowdspec.base.limits import TABLE_LINES
 from crowdspec.spec.messages import shown
 from crowdspec.spec.sections import BundleRules, Source, TableSource
 from crowdspec.spec.spec import Spec
@@ -94,7 +95,9 @@ class AgentTables:
         known = self.known_columns(name)
         if isinstance(source, TableFile):
             source = source.model_copy(update={"defaults": self._flat(source.defaults, f"{where}.defaults")})
-        table = read_table(source, self.spec.draft.files, self.problems, where=where, fields=known)
+        table = read_table(
+            source, self.spec.draft.files, self.problems, where=where, fields=known, most_lines=TABLE_LINES
+        )
         named = [*source.columns, *source.defaults] if isinstance(source, TableFile) else []
         self._check_columns(name, table, strict=named)
         return table

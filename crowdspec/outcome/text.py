@@ -35,7 +35,7 @@ def _print_summary(summary: dict[str, float | None], console: Console) -> None:
     if savings is not None and cost is not None and savings + cost > 0:
         share = savings / (savings + cost)
         console.print(
-            f"Savings against outsourcing everything: {figure(savings)} of {figure(savings + cost)} ({share:.1%})"
+            f"Savings against outsourcing everything: {figure(savings)} of {figure(savings + cost)} ({share:z.1%})"
         )
     table = new_table(["", ""], right=[1])
     for name, value in summary.items():

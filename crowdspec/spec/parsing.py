@@ -17,12 +17,16 @@ _JSON_SLIPS = [
     (r",\s{0,200}[]}]", "JSON allows no comma before ] or }."),
     (r"(?m)^[ \t]*(//|#)", "JSON allows no comments."),
 ]
+# tomllib takes memory in the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(r"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){100}""")
 
 
 def parse_spec(text: str, label: str) -> dict[str, Any]:
     """TOML or JSON: a TOML document never starts with a brace."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     is_json = label.lower().endswith(".json") or text.lstrip().startswith("{")
+    if not is_json and _ENDLESS_KEY.search(text):
+        raise _too_deep(label)
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except RecursionError:

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Collection
-from itertools import islice
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 
+from crowdspec.base.arrays import Ints
 from crowdspec.base.errors import InputError
 from crowdspec.tables.cells import object_array, tidy
 from crowdspec.tables.grid import HEAD_ROWS, Grid, check_size, find_header
@@ -18,6 +19,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SAMPLE = 2**20
 _BLOCK = 2**20
 _WIDE = 100
+_MANY_CELLS = 2_000_000
 
 
 def read_delimited(text: str, label: str, delimiter: str | None, wanted: Collection[str]) -> Grid:
@@ -29,7 +31,7 @@ def read_delimited(text: str, label: str, delimiter: str | None, wanted: Collect
     check_size(label, text.count(delimiter) + text.count("\n"))
     quoted = '"' in text or delimiter == " "
     flat, widths, lines = _split_quoted(text, label, delimiter) if quoted else _split_plain(text, delimiter)
-    return Grid.of(label, object_array(flat), np.array(widths, np.int64), np.array(lines, np.int64), delimiter)
+    return Grid.of(label, object_array(flat), np.array(widths, np.int64), lines, delimiter)
 
 
 def _detect(sample: str, wanted: Collection[str]) -> str:
@@ -54,41 +56,55 @@ def _fit(sample: str, delimiter: str, wanted: Collection[str]) -> tuple[int, boo
     return matches, True, even
 
 
-def _split_plain(text: str, delimiter: str) -> tuple[list[str], list[int], list[int]]:
-    flat: list[str] = []
-    widths: list[int] = []
+def _blocks(text: str) -> Iterator[str]:
+    """Whole lines, about a megabyte at a time."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        block = text[start:end].removesuffix("\n")
+        yield text[start:end]
+        start = end
+
+
+def _split_plain(text: str, delimiter: str) -> tuple[list[str], list[int], Ints]:
+    flat: list[str] = []
+    widths: list[int] = []
+    for block in (block.removesuffix("\n") for block in _blocks(text)):
         widths += [line.count(delimiter) + 1 for line in block.split("\n")]
         cells = block.replace("\n", delimiter).split(delimiter)
         padded = not block.isascii() or any(space in block for space in " \t" if space != delimiter)
-        cells = _tidied(cells) if padded else cells
-        # A wide table is a matrix, whose values repeat: equal cells share one string, to save most of the memory.
-        flat += map(dict[str, str]().setdefault, cells, cells) if widths[-1] > _WIDE else cells
-        start = end
-    return flat, widths, list(range(1, len(widths) + 1))
+        flat += _shared(_tidied(cells) if padded else cells, widths[-1], len(flat))
+    return flat, widths, np.arange(1, len(widths) + 1)
+
+
+def _shared(cells: list[str], width: int, so_far: int) -> Iterable[str]:
+    """In a matrix or a very long table, values repeat: equal cells share one string, to save most of the memory."""
+    return map(dict[str, str]().setdefault, cells, cells) if width > _WIDE or so_far > _MANY_CELLS else cells
 
 
 def _tidied(cells: list[str]) -> list[str]:
     return [cell.strip() if cell.isascii() and '"' not in cell else tidy(cell) for cell in cells]
 
 
-def _split_quoted(text: str, label: str, delimiter: str) -> tuple[list[str], list[int], list[int]]:
+def _split_quoted(text: str, label: str, delimiter: str) -> tuple[list[str], list[int], Ints]:
     # Padding after a closing quote is harmless, but a strict reader would refuse it.
     pad = " " if delimiter == "\t" else " \t"
     if delimiter != " " and any(f'"{space}' in text for space in pad):
         text = re.sub(rf'"[{pad}]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    source = chain.from_iterable(map(io.StringIO, _blocks(text)))
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     flat: list[str] = []
+    cells: list[str] = []
     widths, lines = [], [1]
     try:
         for row in reader:
-            flat += row
+            cells += row
+            if len(cells) > _BLOCK // 4:
+                flat += _shared(_tidied(cells), len(row), len(flat))
+                cells = []
             widths.append(len(row))
             lines.append(reader.line_num + 1)
     except csv.Error:
         message = 'a quote (") opens a cell here and does not close it. Close it, and double any quote within the cell.'
         raise InputError.at(f"{label}, line {lines[-1]}", message) from None
-    return _tidied(flat), widths, lines[:-1]
+    flat += _tidied(cells)
+    return flat, widths, np.array(lines[:-1], np.int64)

@@ -10,7 +10,7 @@ from crowdspec.base.errors import InputError, Problem, Problems, did_you_mean
 from crowdspec.base.files import Files
 from crowdspec.tables.cells import fold, is_empty, object_array, tidy
 from crowdspec.tables.delimited import read_delimited
-from crowdspec.tables.grid import Grid
+from crowdspec.tables.grid import MOST_CELLS, Grid
 from crowdspec.tables.layout import split_header
 from crowdspec.tables.numbers import Notation
 from crowdspec.tables.spec import TableFile
@@ -20,18 +20,34 @@ from crowdspec.tables.workbook import is_workbook, read_workbook
 
 
 def read_table(
-    source: str | TableFile, files: Files, problems: Problems, *, where: str, fields: Collection[str] = ()
+    source: str | TableFile,
+    files: Files,
+    problems: Problems,
+    *,
+    where: str,
+    fields: Collection[str] = (),
+    most_lines: int = MOST_CELLS,
 ) -> Table:
     """The table in a CSV or Excel file. Raises `InputError` if the file cannot be read at all.
 
     `where` is the place that names the file. Headers match `fields` whatever their letter case, spaces and hyphens.
+    A text file of over `most_lines` is refused unless `rows` picks from it.
     """
     options = TableFile.of(source)
-    grid = read_grid(options, files, problems, where=where, fields=fields)
+    most_lines = most_lines if options.rows is None else MOST_CELLS
+    grid = read_grid(options, files, problems, where=where, fields=fields, most_lines=most_lines)
     return table_of(grid, options, problems, fields=fields)
 
 
-def read_grid(options: TableFile, files: Files, problems: Problems, *, where: str, fields: Collection[str]) -> Grid:
+def read_grid(
+    options: TableFile,
+    files: Files,
+    problems: Problems,
+    *,
+    where: str,
+    fields: Collection[str],
+    most_lines: int = MOST_CELLS,
+) -> Grid:
     """A file's cells. Its kind is told from its contents, since exports often carry the wrong extension."""
     data = files.read(options.file, where=where)
     wanted = [*fields, *options.columns.values()]
@@ -42,6 +58,9 @@ def read_grid(options: TableFile, files: Files, problems: Problems, *, where: st
     text = decode(data, label=options.file, problems=problems, encoding=options.encoding, expected=wanted)
     if text[:100].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table", '[{"', '{"', "%pdf")):
         raise InputError.at(options.file, "this is a web page or a document, not a table. Save it as CSV or .xlsx.")
+    if (lines := text.count("\n")) > most_lines:
+        message = f"has {lines:,} lines, over the limit of {most_lines:,}. Cut it to the rows needed."
+        raise InputError.at(options.file, message)
     return read_delimited(text, options.file, options.delimiter, wanted)
 
 

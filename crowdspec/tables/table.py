@@ -12,6 +12,7 @@ from crowdspec.base.arrays import Bools, Floats, Ints, Texts
 from crowdspec.base.errors import Problems, listed, nearest
 from crowdspec.base.limits import LARGEST_NUMBER
 from crowdspec.tables.cells import CellError, as_flag, as_text, is_empty, object_array, shown, tidy
+from crowdspec.tables.grid import check_size
 from crowdspec.tables.numbers import Notation, NumberReader
 from crowdspec.tables.times import TimeReader
 
@@ -39,6 +40,7 @@ class Table:
     def from_records(cls, records: list[dict[str, Any]], *, label: str, problems: Problems) -> "Table":
         """An inline table. A missing key is an empty cell."""
         names = dict.fromkeys(name for record in records for name in record)
+        check_size(label, len(names) * len(records))
         cells = {name: object_array([as_cell(record.get(name)) for record in records]) for name in names}
         return cls(label, cells, len(records), problems)
 
