@@ -42,6 +42,8 @@ class Candidates:
     plans: list[Ints]
     """Choices of disjoint rows that are good as they stand."""
     complete: bool
+    searched: bool
+    """Whether some routes came from a search, and not from a listing."""
 
 
 def greedy_choice(pricer: Pricer, alone: Alone, run: Run) -> Choice:
@@ -105,7 +107,8 @@ def candidates(pricer: Pricer, alone: Alone, run: Run) -> Candidates:
     priced = priced.take(_best_of_each_set(pricer, priced, by_opening=len(shifts) > 1))
     value = priced.routes.tasks.total(pricer.fees_alone(alone)) - priced.expected_cost
     packing = Packing(crowd.market, priced.bundles(), value, priced.opening)
-    return Candidates(priced, packing, [_rows_of(plan, priced.routes, value) for plan in plans], complete)
+    rows = [_rows_of(plan, priced.routes, value) for plan in plans]
+    return Candidates(priced, packing, rows, complete, searched=bool(pool.plans))
 
 
 def _shifts(pricer: Pricer) -> tuple[float, ...]:
@@ -147,21 +150,25 @@ def _rows_of(plan: Routes, routes: Routes, value: Floats) -> Ints:
 
 
 def _packed(found: Candidates, run: Run) -> Packed:
-    from crowdspec.packing.engine import Packer
+    from crowdspec.mechanisms.posted_price.recombining import recombined
+    from crowdspec.packing.engine import Packer, pack
 
     packing = found.packing
-    try:
-        packer = Packer(packing, run)
-        if not is_unconstrained(packing.market, run):
-            return packer.solve()
-    except NoSolutionError as error:
-        if found.complete:
-            raise
-        raise NoSolutionError(
-            f"{error} Not every bundle was a candidate, so a solution may exist: lower bundles.max_tasks to list them."
-        ) from None
+    if not is_unconstrained(packing.market, run):
+        try:
+            return pack(packing, run)
+        except NoSolutionError as error:
+            if found.complete:
+                raise
+            remedy = "lower bundles.max_tasks to list them"
+            raise NoSolutionError(
+                f"{error} Not every bundle was a candidate, so a solution may exist: {remedy}."
+            ) from None
     starts = [_with_singles(found, plan, TOLERANCE) for plan in found.plans]
-    packed = packer.attempt(start=max(starts, key=lambda rows: packing.value[rows].sum()))
+    start = max(starts, key=lambda rows: packing.value[rows].sum())
+    if found.searched and run.solver.name == "highs":
+        return recombined(packing, start, run)
+    packed = Packer(packing, run).attempt(start=start)
     assert isinstance(packed, Packed)  # to post nothing is always feasible
     return packed
 
