@@ -45,7 +45,7 @@ class Auction(Mechanism):
     """How many bids a driver may make. It keeps those with the greatest saving."""
 
     def needs(self) -> Needs:
-        return Needs(reads=frozenset({"agents.bids"}), constraints=True)
+        return Needs(reads=frozenset({"agents.bids"}), constraints=True, costs=False)
 
     def check(self, market: Market, problems: Problems) -> None:
         for index, constraint in enumerate(market.constraints):
@@ -114,8 +114,7 @@ class Auction(Mechanism):
         worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
         reasons = reasons_for(market, bidding.reachable, worthwhile, complete=bidding.complete)
         if self.max_bids is not None and bidding.complete:
-            bid_for = np.bincount(bidding.bids.bundles.tasks.values, minlength=len(market.tasks)) > 0
-            reasons[bidding.reachable & ~bid_for] = "it lost to a better use of the driver's max_bids"
+            reasons[bidding.reachable & ~worthwhile] = "no bid within max_bids makes it cheaper than the courier"
         return Allocation(
             bundles=won.bundles,
             pay=pay,

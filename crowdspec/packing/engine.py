@@ -28,7 +28,7 @@ class Packer:
     def __init__(self, packing: Packing, run: Run, *, extended: bool = True) -> None:
         self._whole, self._run = packing, run
         self._plain = is_unconstrained(packing.market, run) and not packing.serve_all
-        self._rows = _worth_choosing(packing) if self._plain else np.arange(len(packing.candidates))
+        self._rows = _worth_choosing(packing) if self._plain and not run.expired else np.arange(len(packing.candidates))
         pay = None if packing.pay is None else packing.pay[self._rows]
         self._packing = dataclasses.replace(
             packing, candidates=packing.candidates.take(self._rows), value=packing.value[self._rows], pay=pay
