@@ -29,7 +29,7 @@ PAPER_LOSS = {30: 4.11, 60: 3.05, 90: 2.28, 120: 2.46}
 """Table 8, at one driver to two tasks."""
 PAPER_TERMS = {"one": (0.96, 5.01, 14.39, 2.59), "two": (0.93, 4.82, 15.02, 2.37), "three": (0.82, 4.40, 15.64, 2.26)}
 """Table 9, for mixed classes: acceptance, bundle size, pay and detour."""
-BASELINE_TASKS = (12, 14, 16, 18, 20)
+BASELINE_TASKS = (14, 18, 22, 26)
 BASELINE_SECONDS = 30
 
 Runs = dict[tuple[int, str, int], Measured]
@@ -109,7 +109,7 @@ def terms_by_class(runs: Runs) -> Table:
     table = Table(
         "Offers by behavioural class",
         "Means over the exact offers above that have at least a 1% chance, with the paper's table 9 in brackets. The "
-        "paper's means also cover markets with fewer drivers, where bundles are larger.",
+        "paper's means also cover markets with fewer drivers.",
         ["class", "offers", "acceptance", "bundle size", "pay", "detour"],
     )
     terms: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
