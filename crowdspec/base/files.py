@@ -18,13 +18,15 @@ class Files:
 
     folder: Path
     contents: dict[str, bytes] = field(default_factory=dict)
+    named: list[str] = field(default_factory=list)
+    """Files that the spec names, read or not. Another scenario's tables are inputs too."""
 
     def path(self, name: str) -> Path:
         return self.folder / os.path.expanduser(name)
 
     @property
     def inputs(self) -> list[Path]:
-        return [self.path(name) for name in self.contents]
+        return [self.path(name) for name in dict.fromkeys([*self.contents, *self.named])]
 
     def read(self, name: str, *, where: str = "", most: int = TABLE_BYTES) -> bytes:
         """The bytes of the file `name`. `where` is the place that names it, for messages."""
@@ -38,7 +40,8 @@ class Files:
         try:
             if (size := path.stat().st_size) > most:
                 raise too_large
-            blocks, total = [], 0
+            blocks: list[bytes] = []
+            total = 0
             with path.open("rb") as stream:
                 # A pipe or a device reports no size, so the limit is also checked while reading.
                 while block := stream.read(2**20 if blocks else size + 1):

@@ -1,9 +1,12 @@
 """Compares each bundle with the same driver's bundles of one task fewer."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats
 from crowdspec.market.bundles import Bundles
+
+Words = NDArray[np.uint64]
 
 
 def added_value(bundles: Bundles, value: Floats) -> Floats:
@@ -16,7 +19,7 @@ def added_value(bundles: Bundles, value: Floats) -> Floats:
     tasks, owners = bundles.tasks, bundles.tasks.owners
     words = np.random.PCG64(0).random_raw((2, int(tasks.values.max(initial=0) + bundles.driver.max()) + 2))
 
-    def keys(word: Floats) -> tuple[Floats, Floats]:
+    def keys(word: Words) -> tuple[Words, Words]:
         running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(word[tasks.values])])
         whole = running[tasks.starts[1:]] - running[tasks.starts[:-1]] + word[-1 - bundles.driver]
         return whole, whole[owners] - word[tasks.values]

@@ -17,9 +17,9 @@ from typing import NoReturn
 
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.base.writing import partial_watcher
+from crowdspec.cli import INTERRUPTED
 from crowdspec.cli.output import tell
 
-INTERRUPTED = 130
 CLEANUP_SECONDS = 1.0
 STOPPED = "stopped by Ctrl-C."
 _SHOW_CURSOR = "\x1b[?25h\n"

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import gc
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -99,12 +101,14 @@ class Outcome:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write result.json and the CSV tables into a folder."""
-        texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict())}
+        with _collector_paused():
+            texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict())}
         write_files({Path(folder, name): text for name, text in texts.items()}, self._inputs)
 
     @cached_property
     def _rows(self) -> dict[str, list[Row]]:
-        return self._make_rows()
+        with _collector_paused():
+            return self._make_rows()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_document, (self.to_dict(),)
@@ -171,6 +175,18 @@ def read_result(path: str | os.PathLike[str]) -> Outcome:
             str(file), f"has result version {version}, which this crowdspec cannot read. Upgrade crowdspec."
         )
     return outcome
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows form no cycles, and searching millions of them for some takes as long as making them."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _from_document(document: dict[str, Any]) -> Outcome:

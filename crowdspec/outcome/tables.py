@@ -95,6 +95,8 @@ def _is_table(value: Any) -> bool:
 
 
 def _cell(value: Any) -> Any:
+    if not isinstance(value, (list, dict)):
+        return value
     if isinstance(value, list) and not any(isinstance(item, list | dict) for item in value):
         return "|".join("" if item is None else str(item) for item in value)
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+    return json.dumps(value, ensure_ascii=False)

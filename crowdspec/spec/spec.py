@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -69,10 +69,13 @@ class Draft:
         if isinstance(source, Mapping):
             return cls(plain(dict(source), "spec"), "spec", Files(Path.cwd()), tuple(plugins))
         path, problems = Path(source), Problems()
+        if os.path.isdir(path):
+            raise InputError.at(str(path), f"is a folder. Name the spec in it, such as {path / 'spec.toml'}.")
         files = Files(path.absolute().parent)
         text = decode(files.read(path.name, most=SPEC_BYTES), label=str(path), problems=problems)
         problems.raise_if_any()
         data = plain(parse_spec(text, str(path)), str(path))
+        files.named = [text for text in _texts(data) if os.path.isfile(files.path(text))]
         return cls(data, str(path), files, tuple(plugins), problems.warnings)
 
     @cached_property
@@ -145,6 +148,15 @@ class Draft:
             else:
                 components[role] = validated(kinds[kind], section, (role,), place, problems)
         return document, components
+
+
+def _texts(data: dict[str, Any]) -> Iterator[str]:
+    """Every setting that could name a file."""
+    for key, value in data.items():
+        if isinstance(value, dict):
+            yield from _texts(value)
+        elif isinstance(value, str) and key not in ("name", "kind") and "\0" not in value:
+            yield value
 
 
 def _has(data: Any, path: KeyPath) -> bool:

@@ -3,7 +3,7 @@ import json
 import jsonschema
 import pytest
 
-from crowdspec.cli import COMMANDS
+from crowdspec.cli.dispatch import COMMANDS
 from crowdspec.spec.spec import Draft
 from tests.conftest import ROOT
 from tests.markets import TOY
@@ -96,3 +96,13 @@ def test_every_example_solves_under_each_of_its_scenarios(cli, path):
         ran = cli("solve", path, "--json", *choice)
         assert ran.code == 0, ran.err
         assert json.loads(ran.out)["summary"]["tasks_by_crowd"] > 0
+
+
+def test_another_scenarios_table_is_not_written_over(cli, write_spec, tmp_path):
+    spec = write_spec(TOY | {"scenarios": {"other": {"agents": {"tasks": "other.csv"}}}}, other="id\n")
+    ran = cli("solve", spec, "--report", tmp_path / "other.csv")
+    assert (ran.code, "is an input" in ran.err, (tmp_path / "other.csv").read_text()) == (2, True, "id\n")
+
+
+def test_a_folder_in_place_of_a_spec(cli, tmp_path):
+    assert "is a folder. Name the spec in it" in cli("solve", tmp_path).err

@@ -138,3 +138,9 @@ def test_with_nowhere_to_cache_kernels_still_compile_and_say_so(write_spec):
     ran = python(NO_CACHE, "solve", spec, "--json")
     assert json.loads(ran.stdout)["summary"]["tasks_by_crowd"] == 2
     assert "Compiling" in ran.stderr
+
+
+def test_the_entry_point_loads_nothing_before_it_can_answer_ctrl_c():
+    assert not {"argparse", "socket", "dataclasses"} & set(
+        python("import crowdspec.cli, sys; print(*sys.modules)").stdout.split()
+    )

@@ -56,7 +56,7 @@ class Offers(Mechanism):
     """Under `sequential`: the least expected saving of an offer."""
 
     def needs(self) -> Needs:
-        return Needs(constraints=True)
+        return Needs(constraints=True, costs=False)
 
     def check(self, market: Market, problems: Problems) -> None:
         for option, method in METHOD_OF.items():
