@@ -120,10 +120,10 @@ def _shifts(pricer: Pricer) -> tuple[float, ...]:
 
 
 def _keys(routes: Routes) -> Ints:
-    """The same number for routes with the same depot and set of tasks."""
+    """The same number for routes with the same set of tasks, from whichever depot."""
     words = task_words(routes.tasks.values.max(initial=0) + 1)
     running = np.concatenate([np.zeros(1, np.int64), np.cumsum(words[routes.tasks.values])])
-    return np.diff(running[routes.tasks.starts]) + routes.depot
+    return np.diff(running[routes.tasks.starts])
 
 
 def _best_of_each_set(pricer: Pricer, priced: Priced, *, by_opening: bool) -> Ints:

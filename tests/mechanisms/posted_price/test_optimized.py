@@ -169,3 +169,13 @@ def test_the_exported_model_has_the_savings_as_its_optimum(tmp_path):
     highs.readModel(str(tmp_path / "model.lp"))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(solved(small_market())["summary"]["savings"])
+
+
+def test_a_bundle_is_collected_at_the_depot_that_drivers_like_best():
+    likes_driving = {"kind": "logit", "cost_per_distance": 1, "classes": {"all": {"pay": 1, "detour_distance": 1}}}
+    depots = [{"id": "near", "location": [1, 0]}, {"id": "far", "location": [4, 0]}]
+    tasks = [{"dropoff": [0, 0], "outsource_cost": 20}]
+    [row] = solved(spec_of(tasks, acceptance=likes_driving, agents={"depots": depots}, bundling="optimized"))[
+        "assignments"
+    ]
+    assert row["detour_distance"] == 4
