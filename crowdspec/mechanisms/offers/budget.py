@@ -29,7 +29,7 @@ def pay_is_limited(market: Market) -> bool:
     return on_pay and not (market.acceptance.certain and only_caps)
 
 
-def within_budget(market: Market, offers: Terms, run: Run) -> tuple[Terms, Packed]:
+def within_budget(market: Market, offers: Terms, run: Run, *, complete: bool) -> tuple[Terms, Packed]:
     """The best offers found, and as a bound the best with no constraint on pay. It is proved only if those meet it."""
     bound = math.inf
     if not run.registry.model_extenders:
@@ -40,7 +40,7 @@ def within_budget(market: Market, offers: Terms, run: Run) -> tuple[Terms, Packe
                 return offers, unlimited
             bound = unlimited.bound
     menu = _menu(market, offers)
-    packed = pack(Packing(market, menu.bundles, menu.saving, menu.pay), run.portion(0.9))
+    packed = pack(Packing(market, menu.bundles, menu.saving, menu.pay, complete=complete), run.portion(0.9))
     if not run.registry.model_extenders:
         menu = _fine_tuned(market, menu.take(packed.chosen), run)
         packed = dataclasses.replace(packed, chosen=np.arange(len(menu)), value=math.fsum(menu.saving))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crowdspec.base.arrays import Bools
-from crowdspec.base.errors import InputError
+from crowdspec.base.errors import InputError, NoSolutionError
 from crowdspec.bundles.listing import Listing, list_bundles
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
@@ -47,7 +47,16 @@ def decide(options: Offers, market: Market, run: Run) -> Decision:
         )
     if options.method in ("heuristic", "corridor"):
         run = run.portion(gap=max(run.solver.gap, HEURISTIC_GAP))
-    offers, packed = within_budget(market, offers, run) if pay_is_limited(market) else _pack(market, offers, run)
+    try:
+        choose = within_budget if pay_is_limited(market) else _pack
+        offers, packed = choose(market, offers, run, complete=listing.complete)
+    except NoSolutionError as error:
+        if options.sees_every_offer:
+            raise
+        raise NoSolutionError(
+            f"{market.label}: the method {options.method!r} found no offers that meet the constraints, but it "
+            'considers only some bundles. Set mechanism.method = "exact", or loosen the constraints.'
+        ) from error
     chosen = offers.take(packed.chosen)
     extra = packed.value - math.fsum(chosen.saving) if run.registry.model_extenders else 0.0
     decision = Decision(chosen, packed.bound if math.isfinite(packed.bound) else None, packed.proved, reasons, extra)
@@ -57,12 +66,13 @@ def decide(options: Offers, market: Market, run: Run) -> Decision:
     return dataclasses.replace(decision, proved=False, bound=market.tasks.outsource_cost.sum() if bounded else None)
 
 
-def _pack(market: Market, offers: Terms, run: Run) -> tuple[Terms, Packed]:
+def _pack(market: Market, offers: Terms, run: Run, *, complete: bool) -> tuple[Terms, Packed]:
     """A plugin is first shown no pay. One that asks for it may limit it, and then the best pay is not known to be."""
+    packing = Packing(market, offers.bundles, offers.saving, offers.pay, complete=complete)
     if not run.registry.model_extenders or market.acceptance.certain:
-        return offers, pack(Packing(market, offers.bundles, offers.saving, offers.pay), run)
+        return offers, pack(packing, run)
     try:
-        return offers, pack(Packing(market, offers.bundles, offers.saving), run)
+        return offers, pack(dataclasses.replace(packing, pay=None), run)
     except InputError:
-        packed = pack(Packing(market, offers.bundles, offers.saving, offers.pay), run)
+        packed = pack(packing, run)
         return offers, dataclasses.replace(packed, bound=math.inf, proved=False)

@@ -66,13 +66,14 @@ def _grown(options: Offers, market: Market, run: Run) -> Pool:
 
 
 def _reasons(options: Offers, market: Market, considered: Bools) -> Texts:
-    # Off a metric, a task that is out of reach alone may be within reach by way of another.
-    reachable = np.full(len(market.tasks), not market.travel.metric) & (
-        market.tasks.load <= market.trips.capacity.max()
-    )
+    reachable = np.zeros(len(market.tasks), bool)
     singles = Singles(market)
     for trip in range(len(market.trips)):
         reachable[singles.on(trip).tasks.values] = True
     reasons = reasons_for(market, reachable, reachable & (market.tasks.outsource_cost > 0))
     reasons[reachable & ~considered] = options.passed_over
+    if not market.travel.metric and market.trips.max_tasks.max() > 1:
+        # By way of another stop, a task may be within reach after all.
+        fits = market.tasks.load <= market.trips.capacity.max()
+        reasons[~reachable & fits] = "no driver can reach it alone, and no chosen bundle has it"
     return reasons

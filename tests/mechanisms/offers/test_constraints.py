@@ -72,6 +72,13 @@ def test_a_service_level_met_by_hopeless_offers_is_warned_of():
     assert "has under a 1% chance" in str(crowdspec.solve(data).warnings)
 
 
+def test_a_method_that_sees_few_bundles_does_not_call_the_market_infeasible():
+    data = small({"measure": "tasks", "at_least": 2})
+    assert crowdspec.solve(data).status == "optimal"
+    with pytest.raises(NoSolutionError, match="'sequential' found no offers"):
+        crowdspec.solve(data | {"mechanism": {"kind": "offers", "method": "sequential", "min_saving": 50}})
+
+
 def test_an_impossible_service_level_is_named():
     with pytest.raises(NoSolutionError, match="tasks at least 5"):
         crowdspec.solve(small({"measure": "tasks", "at_least": 5}, {"measure": "pay", "at_most": 50}))

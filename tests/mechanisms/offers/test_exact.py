@@ -97,6 +97,13 @@ def test_a_market_with_nothing_to_offer_is_solved(change, reason):
     assert all(reason in row["reason"] for row in result.to_dict()["unassigned"])
 
 
+def test_off_a_metric_a_task_out_of_reach_is_not_said_to_have_lost(tmp_path):
+    data = varied(0, tmp_path)
+    data["agents"]["tasks"][0]["service_time"] = 500
+    result = crowdspec.solve(data | {"bundles": {"max_detour_time": 100}})
+    assert result.to_dict()["unassigned"][0]["reason"].startswith("no driver can reach it")
+
+
 def test_one_core_and_two_agree():
     one, two = (crowdspec.solve(store(5, 40, 20) | {"solver": {"threads": threads}}) for threads in (1, 2))
     assert offers_of(one) == offers_of(two)
