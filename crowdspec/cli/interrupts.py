@@ -20,7 +20,7 @@ from crowdspec.base.writing import partial_watcher
 from crowdspec.cli import INTERRUPTED
 from crowdspec.cli.output import tell
 
-CLEANUP_SECONDS = 1.0
+CLEANUP_SECONDS = 0.5
 STOPPED = "stopped by Ctrl-C."
 _SHOW_CURSOR = "\x1b[?25h\n"
 
