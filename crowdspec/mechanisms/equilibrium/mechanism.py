@@ -62,7 +62,7 @@ class Equilibrium(Mechanism):
         truthful = {
             "decomposition": "each side has VCG auctions, within limits that the bidder's own bids do not move",
             "exact": "a bid can move the price at which its agent trades",
-            "no_private_info": "nobody's bids are asked for",
+            "no_private_info": "no cost is read, but an agent may gain by withholding a bid",
         }
         rational = "private costs are not known" if blind else "nobody does worse than by opting out"
         charged = "a driver whose taste makes its cost negative may be charged" if auctions else "no price is below 0"

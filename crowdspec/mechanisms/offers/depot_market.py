@@ -93,7 +93,7 @@ def _family(market: Market, depot: int, rows: Ints, terms: Floats, intercept: Fl
         )
         # With these signs a trip's utility before pay is greatest when it drives no more than to the depot.
         ordinary = market.travel.metric and terms[1:].max() <= 0
-        direct = market.travel.leg(np.array([place]), trips.destination[at : at + 1])
+        direct = market.travel.leg(np.array([place]), trips.destination[at : at + 1]) if ordinary else np.zeros((2, 1))
         utility = intercept[rows[at]] - per_minute * spare_minutes - per_distance * spare_distance
         most_utility = utility + per_minute * direct[0][0] + per_distance * direct[1][0]
         return Lane(

@@ -15,8 +15,10 @@ NOISE = 1e-7
 
 
 def unit_of(value: Floats) -> float:
-    """A power of two in which the greatest value is a few hundred, so that tolerances do not depend on the currency."""
-    return 2.0 ** (math.frexp(value.max(initial=1e-100))[1] - 8)
+    """A power of two to count money in. Small values are raised to a few hundred, so that they stand clear of the
+    tolerance. Large ones are lowered only to a million, for the simplex method, since their cents may still decide."""
+    exponent = math.frexp(value.max(initial=1e-100))[1]
+    return 2.0 ** max(min(exponent - 8, 0), exponent - 20)
 
 
 def quiet_lp(lower: Floats, upper: Floats) -> highspy.Highs:

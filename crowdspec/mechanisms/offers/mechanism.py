@@ -73,7 +73,7 @@ class Offers(Mechanism):
         if any(rule.measure == "pay" and rule.at_least is not None for rule in market.constraints):
             budget = Claim("budget_balanced", False, "a least total pay may be more than the courier would charge")
         return [
-            Claim("truthful", False, "drivers state nothing: they only accept or refuse"),
+            Claim("truthful", False, "a driver may overstate its costs, or seem reluctant, to be offered more"),
             Claim("individually_rational", True, "a driver may refuse any offer"),
             budget,
             Claim("nonnegative_pay", True, "the best pay is floored at 0"),

@@ -137,3 +137,13 @@ def test_with_too_many_near_ties_it_says_so_and_keeps_a_bound(monkeypatch):
     assert result.status == "feasible"
     assert result.objective.value - 1e-9 <= optimum <= result.objective.bound
     assert "too many to prove" in str(result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_small_differences_still_decide_beside_huge_fees(seed):
+    data = store(seed, 9, 4)
+    for task, extra in zip(data["agents"]["tasks"], np.random.default_rng(seed).uniform(0, 10, 9), strict=True):
+        task["outsource_cost"] = 1e8 + float(extra)
+    data["bundles"] = {"max_tasks": 3}
+    by_listing = crowdspec.solve(data | {"constraints": [{"measure": "drivers", "at_most": 4}]})
+    assert crowdspec.solve(data).objective.value == pytest.approx(by_listing.objective.value, abs=1e-3, rel=0)
