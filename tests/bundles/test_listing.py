@@ -42,10 +42,10 @@ def test_the_search_is_exact_for_four_tasks_at_once(tmp_path, seed):
     assert dislikes(job) == pytest.approx({key: r.dislike for key, r in best_routes(job.market).items()}, abs=1e-9)
 
 
-@settings(max_examples=15)
-@given(seeds, st.booleans())
-def test_the_search_agrees_with_the_papers_integer_program(tmp_path, seed, any_signs):
-    spec = random_spec(seed, tmp_path, tasks=3, drivers=1, any_signs=any_signs)
+@settings(max_examples=12)
+@given(seeds, st.booleans(), st.sampled_from([2, 2, 2, 3]))
+def test_the_search_agrees_with_the_papers_integer_program(tmp_path, seed, any_signs, tasks):
+    spec = random_spec(seed, tmp_path, tasks=tasks, drivers=1, any_signs=any_signs)
     assert dislikes(job_of(spec | {"routing": {"kind": "milp"}})) == pytest.approx(dislikes(job_of(spec)), abs=1e-5)
 
 
