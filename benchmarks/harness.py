@@ -41,6 +41,7 @@ class Measured:
     seconds: float
     peak_bytes: int
     stdout: str
+    stderr: str
 
     @property
     def result(self) -> dict[str, Any]:
@@ -64,20 +65,16 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return work(), time.perf_counter() - started
 
 
-def command(*arguments: object, cwd: Path = ROOT, env: dict[str, str] | None = None) -> Measured:
+def command(*arguments: object, cwd: Path = ROOT, env: dict[str, str] | None = None, exit_code: int = 0) -> Measured:
     """Run `crowdspec` with these arguments. Run a small case first, so that compilation is not counted."""
-    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
-        started = time.perf_counter()
-        words = [sys.executable, "-m", "crowdspec", *map(str, arguments)]
-        process = subprocess.Popen(words, cwd=cwd, stdout=stdout, stderr=stderr, env=os.environ | (env or {}))
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        stdout.seek(0)
-        stderr.seek(0)
-        if process.returncode:
-            raise RuntimeError(f"crowdspec {arguments} exited with {process.returncode}: {stderr.read()[-500:]}")
-        return Measured(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), stdout.read())
+    with tempfile.NamedTemporaryFile("r") as reading:
+        meter = [sys.executable, "-I", str(ROOT / "benchmarks" / "meter.py"), reading.name]
+        words = [*meter, sys.executable, "-m", "crowdspec", *map(str, arguments)]
+        process = subprocess.run(words, cwd=cwd, capture_output=True, text=True, env=os.environ | (env or {}))
+        if process.returncode != exit_code:
+            raise RuntimeError(f"crowdspec {arguments} exited with {process.returncode}: {process.stderr[-500:]}")
+        seconds, peak_bytes = reading.read().split()
+    return Measured(float(seconds), int(peak_bytes), process.stdout, process.stderr)
 
 
 def reference_case(name: str, *more: object) -> Measured:

@@ -1,18 +1,14 @@
 """Time and memory at a usual size and at ten times it, and of input that is refused."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import SHARED, Measured, Table, command
+from benchmarks.harness import SHARED, Table, command
 
 _CITY = {
     "travel": {"speed": 30},
@@ -58,28 +54,22 @@ def _refusals(folder: Path) -> Table:
     city, melbourne = _plane(folder, 10_000), SHARED / "cases/bench/auction-600.toml"
     (folder / "long.csv").write_text("id,fare\n" + "a,1\n" * 6_000_000)
     for title, spec, setting, words in (
-        ("600 × 600 in Melbourne, no `max_tasks`", melbourne, "bundles={max_detour_time=12}", "too many bundles"),
+        (
+            "600 × 600 in Melbourne, no `max_tasks`, 20 min of detour",
+            melbourne,
+            "bundles={max_detour_time=20}",
+            "too many bundles",
+        ),
         ("600 × 600 in Melbourne, no detour limit", melbourne, "bundles={max_tasks=3}", "too many bundles"),
         ("10,000 × 10,000, one task a driver, no detour limit", city, "bundles={max_tasks=1}", "too many bundles"),
         ("a `count` of a million in every row", city, "agents.tasks.defaults.count=1000000", "over the limit"),
         ("a table of six million tasks", city, "agents.tasks=long.csv", "over the limit"),
     ):
-        measured = _refused(words, "solve", str(spec), "--set", setting)
+        measured = command("solve", spec, "--set", setting, exit_code=2)
+        if words not in measured.stderr:
+            raise RuntimeError(f"{title} was refused for another reason: {measured.stderr[-500:]}")
         table.add(title, measured.time, measured.memory)
     return table
-
-
-def _refused(words: str, *arguments: str) -> Measured:
-    started = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "crowdspec", *arguments], stderr=subprocess.PIPE, text=True
-    ) as process:
-        message = "".join(process.stderr or ())
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode != 2 or words not in message:
-        raise RuntimeError(f"crowdspec {arguments} exited with {process.returncode}: {message[-500:]}")
-    return Measured(time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), "")
 
 
 def _plane(folder: Path, size: int) -> Path:
