@@ -3,16 +3,20 @@
 The rest is imported inside the functions here, so that Ctrl-C during start-up gives no traceback.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
 INTERRUPTED = 130
+# At Python's default, the collector walks the libraries' objects again and again while they load.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def console() -> None:
     """The installed command."""
     try:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         from crowdspec.cli.interrupts import leave, watch_for_interrupts
         from crowdspec.cli.streams import secure_streams
 

@@ -6,6 +6,7 @@ Ctrl-C on, allows a moment for cleaning up, ends the child, and removes any file
 """
 
 import contextlib
+import gc
 import os
 import signal
 import socket
@@ -140,4 +141,5 @@ def leave(code: int) -> NoReturn:
     with contextlib.suppress(AttributeError):  # from here on, an exception could only become a traceback
         for number in (signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)
+    gc.freeze()  # or Python's shutdown would search every library's objects for garbage
     sys.exit(code)

@@ -97,6 +97,8 @@ def routes_of(market: Market, bundles: Bundles) -> list[list[Row] | None]:
 
 def as_json(value: Any) -> Any:
     """Python's own types throughout, with None for a number that is not finite."""
+    if value is None or type(value) in (str, int):  # by far the commonest, in a million routes
+        return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _MOST_ROWS = 40
+_COUNTED = {"tasks", "drivers", "slots"}
 _SHORT_HEADINGS = {"accept_probability": "accepts", "detour_time": "detour\nmin", "detour_distance": "detour\ndist."}
 _STOP_MARKS = {"pickup": "+", "dropoff": "-", "depot": "@"}
 
@@ -39,7 +40,7 @@ def _print_summary(summary: dict[str, float | None], console: Console) -> None:
         )
     table = new_table(["", ""], right=[1])
     for name, value in summary.items():
-        is_count = name in ("tasks_by_crowd", "drivers_used") and value is not None and value == int(value)
+        is_count = _COUNTED.intersection(name.split("_")) and value is not None and value == int(value)
         table.add_row(literal(_words(name)), figure(int(value or 0) if is_count else value))
     console.print()
     console.print(table)
