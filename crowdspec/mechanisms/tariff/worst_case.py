@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import linopy
 
 _MODELLED_PAIRINGS = 2_000_000
-# The tree is small and its leaves are solutions, so the solver's heuristics only cost time.
-_NO_HEURISTICS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
+# The tree is small and its leaves are solutions, so the solver's heuristics and restarts only cost time.
+_JUST_BRANCH: dict[str, Any] = {"mip_heuristic_effort": 0.0, "mip_allow_restart": False} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
 
@@ -48,7 +48,7 @@ def worst_matching(willing: sparse.csr_array, margins: Floats, run: Run) -> Matc
 def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) -> linopy.Model:
     """`busy` marks drivers who must be matched.
 
-    Once it is settled which drivers and tasks are matched, the rest is an assignment problem, so only those are binary.
+    Once it is settled which drivers are matched, the rest is an assignment problem, so only those are binary.
     The relaxation is far tighter than that of the paper's constraints (9).
     """
     import pandas as pd
@@ -60,7 +60,7 @@ def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) ->
     with new_model() as model:
         paired = model.add_variables(lower=0, upper=1, coords=[pd.RangeIndex(len(pairs), name="pair")], name="paired")
         working = model.add_variables(binary=True, coords=[pd.Index(drivers, name="driver")], name="working")
-        taken = model.add_variables(binary=True, coords=[pd.Index(tasks, name="task")], name="taken")
+        taken = model.add_variables(lower=0, upper=1, coords=[pd.Index(tasks, name="task")], name="taken")
         model.add_constraints(grouped_sum(paired, pairs, driver, "driver") - working == 0, name="driver_once")
         model.add_constraints(grouped_sum(paired, pairs, task, "task") - taken == 0, name="task_once")
         if len(open_pairs := np.flatnonzero(~busy[driver])):
@@ -77,24 +77,32 @@ def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) ->
 
 def _by_model(willing: sparse.csr_array, margins: Floats, busy: Bools, run: Run) -> tuple[Ints | None, float]:
     """The worst matching found in which the `busy` drivers work, and a bound on such matchings."""
-    from scipy.sparse.csgraph import maximum_bipartite_matching
-
     from crowdspec.optimise.highs import solve_program
     from crowdspec.optimise.solvers import solve_model, values_of
 
     run.progress("Seeking the worst case")
     model = worst_case_model(willing, margins, busy)
     is_highs = run.solver.name == "highs"
-    solved = solve_program(Program.of(model), run, **_NO_HEURISTICS) if is_highs else solve_model(model, run)
+    solved = solve_program(Program.of(model), run, **_JUST_BRANCH) if is_highs else solve_model(model, run)
     if solved.x is None:
         return None, -solved.bound
-    drivers, tasks = (
-        variable.indexes[variable.dims[0]].to_numpy()[values_of(variable, solved) > 0.5]
-        for variable in (model.variables["working"], model.variables["taken"])
-    )
-    task_of = np.full(willing.shape[0], -1)
-    task_of[drivers] = tasks[maximum_bipartite_matching(willing[drivers][:, tasks], perm_type="column")]
-    return task_of, -solved.bound
+    return _made_whole(willing, values_of(model.variables["paired"], solved), margins), -solved.bound
+
+
+def _made_whole(willing: sparse.csr_array, shares: Floats, margins: Floats) -> Ints:
+    """The worst ending among the pairs that the model used, which may split a working driver between tasks."""
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    driver, task = willing.tocoo().coords
+    works = np.bincount(driver, shares, willing.shape[0]) > 0.5
+    order = margins.copy()
+    order[task[~works[driver]]] = -np.inf  # what an idle driver wants must be taken
+    used = works[driver] & (shares > 1e-9)
+    weights = sparse.csr_array((_ranks(order)[task[used]], (driver[used], task[used])), shape=willing.shape)
+    drivers, task_of = np.flatnonzero(works), np.full(willing.shape[0], -1)
+    rows, tasks = min_weight_full_bipartite_matching(weights[drivers])
+    task_of[drivers[rows]] = tasks
+    return task_of
 
 
 def _profit(task_of: Ints, margins: Floats) -> float:
@@ -102,14 +110,17 @@ def _profit(task_of: Ints, margins: Floats) -> float:
 
 
 def _cheapest_of_largest(willing: sparse.csr_array, margins: Floats, run: Run) -> Ints:
-    """Of the matchings with the most pairs, the least profitable.
-
-    The sets of tasks that can be matched form a matroid, so any positive scores in the right order will do.
-    """
-    rank = np.empty(len(margins))
-    rank[np.argsort(margins, kind="stable")] = np.arange(len(margins), 0, -1)
-    scores = sparse.csr_array((rank[willing.indices], willing.indices, willing.indptr), shape=willing.shape)
+    """Of the matchings with the most pairs, the least profitable."""
+    score = len(margins) + 1 - _ranks(margins)
+    scores = sparse.csr_array((score[willing.indices], willing.indices, willing.indptr), shape=willing.shape)
     return best_matching(scores, run).task_of
+
+
+def _ranks(margins: Floats) -> Floats:
+    """From 1 for the least. The sets of tasks that can be matched form a matroid, so only the order matters."""
+    ranks = np.empty(len(margins))
+    ranks[np.argsort(margins, kind="stable")] = np.arange(1, len(margins) + 1)
+    return ranks
 
 
 def _least_conceivable(willing: sparse.csr_array, margins: Floats) -> float:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.tariff_paper import City
 from crowdspec.bundles.listing import list_bundles
+from crowdspec.mechanisms.tariff.worst_case import _made_whole
 from tests.brute_force import job_of, packings
 from tests.mechanisms.tariff.tariff_markets import (
     assert_optimal,
@@ -27,6 +29,13 @@ def test_the_worst_case_is_the_least_profitable_maximal_matching(seed, tmp_path)
     willing = offers(job)
     worst = min(sum(willing[key][1] for key in chosen) for chosen in packings(willing) if is_maximal(chosen, willing))
     assert_optimal(job.solve().to_dict(), without_crowd(job) + worst)
+
+
+def test_drivers_split_between_tasks_get_the_cheapest_that_leave_nothing_to_grab():
+    willing = sparse.csr_array(np.array([[1.0, 1, 1], [1, 1, 1], [0, 0, 1]]))
+    shares = np.array([0.25, 0.25, 0.5, 0.25, 0.25, 0.5, 0])
+    task_of = _made_whole(willing, shares, margins=np.array([2.0, 1, 9]))
+    assert (sorted(task_of[:2]), task_of[2]) == ([1, 2], -1)
 
 
 @pytest.mark.parametrize("case", ["worst", "random"])
