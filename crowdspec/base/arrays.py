@@ -65,6 +65,8 @@ class Ragged:
 
     def total(self, weights: NDArray[Any]) -> Floats:
         """For each list, the sum of `weights` over its entries."""
+        if len(self.values) == len(self) and self.sizes.all():
+            return weights.take(self.values).astype(np.float64, copy=False)
         return np.bincount(self.owners, weights[self.values], len(self)).astype(np.float64, copy=False)
 
 

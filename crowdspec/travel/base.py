@@ -68,6 +68,8 @@ class Travel(ABC):
     def leg(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
         """As `between`, where an end of -1 means that there is nowhere to go, which takes nothing."""
         nowhere = end < 0
+        if not nowhere.any():
+            return self.between(start, end)
         minutes, distance = self.between(start, np.where(nowhere, start, end))
         return np.where(nowhere, 0.0, minutes), np.where(nowhere, 0.0, distance)
 

@@ -27,7 +27,7 @@ class CoordinateTravel(Travel):
     metric = True
 
     def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
-        distance = self.measure(self.points[start], self.points[end])
+        distance = self.measure(self.points.take(start, axis=0), self.points.take(end, axis=0))
         return distance * self.minutes_per_distance, distance
 
 
