@@ -31,11 +31,20 @@ class Singles:
 
     def on(self, trip: int) -> Bundles:
         """The feasible ones. A task that several depots hold may appear once for each."""
-        trips, tasks, here = self._trips, self._tasks, np.array([trip])
-        ways = self._rings.near(trip) if self._rings else np.arange(len(self._task))
+        return self._feasible(np.array([trip]), self._rings.near(trip) if self._rings else np.arange(len(self._task)))
+
+    def paired(self, trips: Ints, tasks: Ints) -> Bundles:
+        """As `on`, for many trips at once, each with the one task beside it."""
+        counts = np.bincount(self._task, minlength=len(self._tasks))
+        ways = Ragged.from_sizes(counts, np.argsort(self._task, kind="stable")).take(tasks)
+        return self._feasible(trips[ways.owners], ways.values)
+
+    def _feasible(self, trip: Ints, ways: Ints) -> Bundles:
+        """`trip` has one entry for all the ways, or one for each."""
+        trips, tasks = self._trips, self._tasks
         task, minutes = self._task[ways], self._minutes[ways]
-        out_minutes, out_distance = self._travel.between(trips.origin[here], self._pickup[ways])
-        home_minutes, home_distance = self._travel.leg(tasks.dropoff[task], trips.destination[here])
+        out_minutes, out_distance = self._travel.between(trips.origin[trip], self._pickup[ways])
+        home_minutes, home_distance = self._travel.leg(tasks.dropoff[task], trips.destination[trip])
         served = np.maximum(
             np.maximum(trips.start[trip] + out_minutes, tasks.ready[task]) + minutes, tasks.earliest[task]
         )
@@ -52,10 +61,11 @@ class Singles:
         )
         task, depot, steps = task[rows], self._depot[ways[rows]], np.arange(len(rows) + 1)
         stops = np.column_stack([np.where(depot < 0, 2 * task, DEPOT_STOP), 2 * task + 1])
+        trip = np.broadcast_to(trip, len(ways))[rows]
         return Bundles(
-            driver=np.full(len(rows), trips.driver[trip], np.int32),
+            driver=trips.driver[trip].astype(np.int32),
             tasks=Ragged(steps, task),
-            trip=np.full(len(rows), trip, np.int32),
+            trip=trip.astype(np.int32),
             depot=depot,
             stops=Ragged(2 * steps, stops.ravel()),
             detour_time=detour_time[rows],

@@ -11,7 +11,7 @@ from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.tariff.corner import Corner, trips_of
+from crowdspec.mechanisms.tariff.corner import trips_of
 from crowdspec.run import Run
 
 PAIRINGS = 100_000_000
@@ -42,18 +42,19 @@ class SingleTasks:
         if len(parts) == 1 and not len(self._market.depots):
             return parts[0]
         bundles = Bundles.concatenate(parts)
-        minutes, distance, task = bundles.detour_time, bundles.detour_distance, bundles.tasks.values
-        dislike = self._weights[0][driver] * minutes + self._weights[1][driver] * distance
-        order = np.lexsort([distance, minutes, dislike, task])
-        return bundles.take(order[np.diff(task[order], prepend=-1) > 0])
+        return self._best_for_each(bundles.tasks.values, bundles)
 
     def chosen(self, task_of: Ints) -> Bundles:
         """The bundles of a matching, given as each driver's task or -1."""
-        parts = [Bundles.empty()]
-        for driver in np.flatnonzero(task_of >= 0).tolist():
-            corner = Corner(self._market, driver, task_of[[driver]])
-            parts.append(corner.widened(SingleTasks(corner.market).of(0)))
-        return Bundles.concatenate(parts)
+        task = task_of[self._market.trips.driver]
+        bundles = self._singles.paired(np.flatnonzero(task >= 0), task[task >= 0])
+        return self._best_for_each(bundles.driver, bundles)
+
+    def _best_for_each(self, key: Ints, bundles: Bundles) -> Bundles:
+        minutes, distance = bundles.detour_time, bundles.detour_distance
+        dislike = self._weights[0][bundles.driver] * minutes + self._weights[1][bundles.driver] * distance
+        order = np.lexsort([distance, minutes, dislike, key])
+        return bundles.take(order[np.diff(key[order], prepend=-1) > 0])
 
     def pairings(self, scorer: Scorer, run: Run) -> Pairings:
         market, listing = self._market, run.portion(_LISTING_SHARE)
