@@ -11,7 +11,7 @@ def run() -> Iterator[Table]:
     table = Table(
         "Audit",
         "The whole `crowdspec audit` command with default settings, beside one `crowdspec solve` of the same spec. "
-        "Lies are those judged for `truthful`, which stop on generated markets once one is profitable.",
+        "The target is 60 s. Lies are those tried for `truthful`; on generated markets they stop at the first gain.",
         ["Market", "Mechanism", "One solve", "Audit", "Lies: own, generated", "Largest gain", "Cut short", "Memory"],
     )
     command("audit", AUCTIONS / "toy.toml", "--lies", 1, "--markets", 8)

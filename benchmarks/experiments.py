@@ -16,7 +16,7 @@ def run(days: int = 50, seeds: int = 4) -> Iterator[Table]:
         "Experiments",
         "Wall-clock time of the whole command on specs/compare.toml, with the start of the workers. The sweep runs "
         "`vcg` over `acceptance.sd`, `bundles.max_detour_time` and seeds, with four days a cell. "
-        "Both of its runs gave the same figures.",
+        "Its two runs must give the same figures. The targets are a minute for `compare`, and 1.6× for `sweep`.",
         ["Command", "One worker", "Two workers", "Speed-up"],
     )
     compared = command("compare", EXAMPLE, "--days", days, "--workers", 2, "--json")

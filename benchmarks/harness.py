@@ -29,9 +29,10 @@ class Table:
         print(" | ".join(map(str, cells)), file=sys.stderr, flush=True)
 
     def markdown(self) -> str:
-        lines = [self.headings, ["---"] * len(self.headings), *self.rows]
+        headings = [heading[:1].upper() + heading[1:] for heading in self.headings]
+        lines = [headings, ["---"] * len(self.headings), *self.rows]
         grid = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-        return f"### {self.title}\n\n{self.method}\n\n{grid}\n"
+        return f"## {self.title}\n\n{self.method}\n\n{grid}\n"
 
 
 @dataclass(frozen=True)

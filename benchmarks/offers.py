@@ -48,7 +48,8 @@ def speed(runs: Runs) -> Table:
     table = Table(
         "Personal offers",
         "The whole command on the reference markets, drawn as the paper's are; `exact` has 600 s. The paper's "
-        "times are means over its own markets, in C++ with CPLEX.",
+        "times are means over its own markets, in C++ with CPLEX. The targets are 6 s at 60 tasks, a median of 60 s "
+        "at 90, and at 120 two proofs in 600 s and the heuristic in 30 s. The gap is to the method's own bound.",
         ["tasks × drivers", "market", "method", "status", "expected savings", "gap", "time", "memory", "paper"],
     )
     for (tasks, method), paper in PAPER_TIMES.items():

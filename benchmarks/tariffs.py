@@ -65,7 +65,8 @@ def reference_cases() -> Table:
 def other_modes() -> Table:
     table = Table(
         "Fixed tariffs: other modes",
-        "The whole command, on seeded markets like the paper's, with a limit of 60 s.",
+        "The whole command, on seeded markets like the paper's, with a limit of 60 s. The target for cancellation is "
+        "20 s.",
         ["drivers × tasks", "mode", "status", "time", "peak memory"],
     )
     for mode, (drivers, tasks), value_of_time, options in MODES:
