@@ -57,7 +57,7 @@ def _payments() -> Table:
         "VCG payments",
         f"The allocation and every payment at 200 × 200, from listed bids. The baseline solves one cold integer "
         f"program a winner on HiGHS; {_SAMPLED_WINNERS} of those are timed, and their payments checked against ours.",
-        ["winners", "crowdspec", "one cold program", "baseline, all winners", "speed-up", "target"],
+        ["winners", "ours", "one cold program", "baseline, all winners", "speed-up", "target"],
     )
     baseline = each * len(winners)
     table.add(len(winners), duration(ours), duration(each), duration(baseline), f"{baseline / ours:,.0f}×", "100×")

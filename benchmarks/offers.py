@@ -94,7 +94,8 @@ def plain_enumeration(spec: crowdspec.Spec) -> tuple[str, float | None]:
     solved = solve_program(
         Program.of(packing_model(Packing(job.market, offers.bundles, offers.saving), job.run)), job.run
     )
-    return f"{len(offers):,}", solved.value if solved.proved and listing.complete else None
+    count = f"{len(offers):,}" if listing.complete else f"over {len(offers):,}"
+    return count, solved.value if solved.proved and listing.complete else None
 
 
 def cut_down(tasks: int) -> crowdspec.Spec:

@@ -97,7 +97,7 @@ def against_the_paper() -> Table:
         "Fixed tariffs: against the paper's formulation",
         "Two tasks a driver (model M2), from the market to the proved optimum, with libraries loaded on both sides. "
         f"The paper's model is built in linopy and solved by HiGHS, and is stopped after {PAPER_SECONDS:.0f} s.",
-        ["drivers × tasks", "paper's model", "crowdspec", "speed-up"],
+        ["drivers × tasks", "paper's model", "ours", "speed-up"],
     )
     for drivers, tasks in PAPER_SIZES:
         city = City.drawn(drivers, tasks)
