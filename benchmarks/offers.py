@@ -8,13 +8,13 @@ from typing import Any
 
 import crowdspec
 from benchmarks.harness import SHARED, Measured, Table, duration, reference_case, timed
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.mechanisms.offers.terms import Terms
 from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.program import Program
-from crowdspec.packing.model import packing_model
+from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packing
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.solving import prepare
 
 SEEDS = (1, 2, 3)
@@ -91,9 +91,7 @@ def plain_enumeration(spec: crowdspec.Spec) -> tuple[str, float | None]:
     except TooManyBundlesError:
         return "too many", None
     offers = Terms.best(job.market, listing.bundles)
-    solved = solve_program(
-        Program.of(packing_model(Packing(job.market, offers.bundles, offers.saving), job.run)), job.run
-    )
+    solved = solve_program(Program.of(formulate(Packing(job.market, offers.bundles, offers.saving), job.run)), job.run)
     count = f"{len(offers):,}" if listing.complete else f"over {len(offers):,}"
     return count, solved.value if solved.proved and listing.complete else None
 

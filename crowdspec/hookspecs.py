@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     import xarray
 
     from crowdspec.acceptance.base import Acceptance
-    from crowdspec.bundles.routing import RouteOracle
+    from crowdspec.design.mechanism import Mechanism
     from crowdspec.market.market import Market
-    from crowdspec.mechanisms.base import Mechanism
+    from crowdspec.routing.problem import RouteOracle
     from crowdspec.tables.source import FileFormat
     from crowdspec.travel.base import TravelOracle
 

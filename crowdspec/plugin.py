@@ -1,66 +1,116 @@
-"""Everything that a plugin may import. docs/plugins.md shows how the pieces fit."""
+"""Everything that a plugin may import, and all that the built-in mechanisms do. docs/plugins.md shows how it fits."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
-from crowdspec.base.arrays import Ragged
-from crowdspec.base.errors import InputError, NoSolutionError, Problems
+from crowdspec.acceptance.bound import PayBound
+from crowdspec.base.arrays import Bools, Floats, Ints, Ragged, Texts
+from crowdspec.base.errors import InputError, NoSolutionError, Problems, listed
 from crowdspec.base.files import Files
-from crowdspec.bundles.bidding import Bidding
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import RouteOracle, Routes, RoutingProblem
+from crowdspec.base.options import NonNegative
+from crowdspec.design.auction import Auction, budget_claim
+from crowdspec.design.bidding import Bidding
+from crowdspec.design.clarke import Pivots, clarke_pivots
+from crowdspec.design.games import Game, Lie, Report, Share
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.columns import Columns
+from crowdspec.market.linear import Envelope, Linear
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.base import Mechanism
-from crowdspec.mechanisms.clarke import Pivots, clarke_pivots
-from crowdspec.mechanisms.games import Game, Lie, Report, Share
-from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.engine import pack
+from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
+from crowdspec.packing.reasons import Reason
+from crowdspec.packing.selection import select
+from crowdspec.packing.valuation import Selection, Valuation
+from crowdspec.routing.evaluator import Timetable, drive
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
 from crowdspec.run import Run
 from crowdspec.tables.source import FileFormat, SourceData
 from crowdspec.travel.base import Places, TabulatedTravel, Travel, TravelOracle, TravelRequest
+
+if TYPE_CHECKING:
+    from crowdspec.base.jit import kernel
+    from crowdspec.optimise.modelling import new_model
+    from crowdspec.optimise.solvers import solve_model
 
 __all__ = [
     "Acceptance",
     "Allocation",
     "Auction",
     "Bidding",
+    "Bools",
     "Bundles",
     "Claim",
+    "Columns",
+    "Envelope",
     "FileFormat",
     "Files",
+    "Floats",
     "Game",
     "InputError",
+    "Ints",
     "Lie",
+    "Linear",
     "Market",
     "Mechanism",
     "Needs",
     "NoSolutionError",
+    "NonNegative",
     "Objective",
     "Packed",
     "Packing",
+    "PayBound",
     "Pivots",
     "Places",
     "Problems",
     "Ragged",
     "Realised",
+    "Reason",
     "Report",
     "ReservationPay",
     "RouteOracle",
     "Routes",
     "RoutingProblem",
     "Run",
+    "Selection",
     "Share",
     "SourceData",
     "TabulatedTravel",
+    "Texts",
+    "Timetable",
     "Travel",
     "TravelOracle",
     "TravelRequest",
+    "Valuation",
     "budget_claim",
     "clarke_pivots",
+    "drive",
     "hookimpl",
     "is_unconstrained",
+    "kernel",
     "list_bundles",
+    "listed",
+    "new_model",
     "pack",
+    "packing_model",
+    "select",
+    "solve_model",
 ]
+
+# These load Numba or linopy, which takes longer than most commands do.
+_LOADED_ON_USE = {"kernel": "base.jit", "new_model": "optimise.modelling", "solve_model": "optimise.solvers"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'crowdspec.plugin' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"crowdspec.{_LOADED_ON_USE[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from crowdspec.base.errors import InputError, Problems
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.build import build_market
 from crowdspec.market.market import Market
 from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
 from crowdspec.packing.constraints import check_constraints

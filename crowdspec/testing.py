@@ -16,8 +16,8 @@ from crowdspec.auditing.families import accepted, families_for, plain_market
 from crowdspec.auditing.properties import BOUNDS, STANDARD
 from crowdspec.auditing.report import Audit, Finding
 from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Search
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.registry import Registry
 from crowdspec.solving import load
 from crowdspec.spec.spec import Spec

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import Problems
 from crowdspec.base.options import Component, NonNegative
@@ -70,6 +71,10 @@ class Acceptance(Component):
 
     @abstractmethod
     def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay: ...
+
+    def pay_bound(self, market: Market) -> PayBound:
+        """A linear lower bound on reservation pay. Without one, a market with too many bundles to list is slow."""
+        return PayBound()
 
     def route_weights(self, market: Market) -> tuple[Floats, Floats]:
         """Each driver's dislike of a minute and of a unit of distance of detour, of either sign.

@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
-from crowdspec.acceptance.logit import LogisticPay
+from crowdspec.acceptance.bound import PayBound
+from crowdspec.acceptance.logit import LogisticPay, log_odds
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.linear import Linear
 from crowdspec.market.market import Market
 
 Sensitivity = Annotated[float, Field(ge=1e-9, le=1e9)]
@@ -45,6 +47,9 @@ class Choice(Acceptance):
         """Offered one bundle, a driver chooses between it and opting out, which is a binary logit."""
         slope = np.full(len(bundles), self.driver_sensitivity)
         return LogisticPay(-slope * market.cost(bundles), slope)
+
+    def pay_bound(self, market: Market) -> PayBound:
+        return PayBound(market.linear_cost(), Linear(1 / self.driver_sensitivity), log_odds)
 
 
 @hookimpl

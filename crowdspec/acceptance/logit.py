@@ -7,12 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
+from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import Problems, did_you_mean, listed
 from crowdspec.base.options import Number, Options, Positive
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.linear import Linear
 from crowdspec.market.market import Market
+
+
+def log_odds(share: Floats) -> Floats:
+    return np.log(share) - np.log1p(-share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,7 @@ class LogisticPay(ReservationPay):
         return np.exp(-np.logaddexp(0.0, -(self.utility + self.slope * pay)))
 
     def quantile(self, share: Floats) -> Floats:
-        return np.maximum(0.0, (np.log(share) - np.log1p(-share) - self.utility) / self.slope)
+        return np.maximum(0.0, (log_odds(share) - self.utility) / self.slope)
 
     def best_pay(self, worth: Floats, at_least: Floats | float = 0.0) -> Floats:
         """Theorem 1 of Çınar et al., with W(eˣ) as the Wright omega function, which cannot overflow."""
@@ -94,6 +100,21 @@ class Logit(Acceptance):
         for name, values in predictors.items():
             utility += self.coefficient(market, name, drivers)[row] * values
         return LogisticPay(utility, self.coefficient(market, "pay", drivers)[row])
+
+    def pay_bound(self, market: Market) -> PayBound:
+        names = ("intercept", "detour_time", "detour_distance", "tasks", "load", "pay")
+        intercept, per_minute, per_distance, per_task, per_load, slope = (self.coefficient(market, n) for n in names)
+        counted = ((per_task, np.ones(len(market.tasks))), (per_load, market.tasks.load))
+        utility = Linear(intercept, per_minute, per_distance, counted)
+        paid_above: Floats | float = np.inf
+        if market.travel.metric and all((rate <= 0).all() for rate in (per_minute, per_distance, per_task, per_load)):
+            # No bundle is then liked more than the direct trip, which a stated duration may make look like a saving.
+            saved, trips = np.zeros(len(slope)), market.trips
+            np.maximum.at(
+                saved, trips.driver, trips.baseline_time - market.travel.leg(trips.origin, trips.destination)[0]
+            )
+            paid_above = (1 + np.exp(np.minimum(intercept - per_minute * saved, 500.0))) / slope
+        return PayBound(utility * (-1 / slope), Linear(1 / slope), log_odds, paid_above)
 
     def route_weights(self, market: Market) -> tuple[Floats, Floats]:
         return -self.coefficient(market, "detour_time"), -self.coefficient(market, "detour_distance")

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
+from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Floats
 from crowdspec.base.options import NonNegative, Positive
 from crowdspec.hookspecs import hookimpl
@@ -64,6 +65,10 @@ class Normal(Acceptance):
     def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay:
         cost = market.cost(bundles)
         return NormalPay(self.mean * cost, self.sd * cost)
+
+    def pay_bound(self, market: Market) -> PayBound:
+        multiple = NormalPay(np.array(self.mean), np.array(self.sd))
+        return PayBound(spread=market.linear_cost(), standard=multiple.quantile)
 
 
 @hookimpl

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
+from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Floats
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.hookspecs import hookimpl
@@ -35,6 +36,9 @@ class Threshold(Acceptance):
 
     def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay:
         return KnownPay(market.cost(bundles))
+
+    def pay_bound(self, market: Market) -> PayBound:
+        return PayBound(market.linear_cost())
 
 
 @hookimpl

@@ -9,7 +9,7 @@ from crowdspec.auditing.budget import Budget
 from crowdspec.auditing.replay import Replay
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
-from crowdspec.mechanisms.games import Game, Lie
+from crowdspec.design.games import Game, Lie
 from crowdspec.outcome.allocation import Allocation, Claim, Realised
 from crowdspec.run import Run
 from crowdspec.solving import prepare

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from crowdspec.auditing.case import Case
 from crowdspec.auditing.drawing import examples_of
 from crowdspec.base.arrays import Bools, Floats
-from crowdspec.mechanisms.games import Game, Lie, Report
+from crowdspec.design.games import Game, Lie, Report
 
 Which = Literal["won", "lost", "all", "one", "all_but_one"]
 How = Literal["withhold", "scale", "shift", "margin"]

@@ -9,8 +9,8 @@ import numpy as np
 from crowdspec.auditing.case import Case
 from crowdspec.auditing.replay import carrier, load_in_words
 from crowdspec.base.errors import listed
-from crowdspec.mechanisms.driver_games import CostGame
-from crowdspec.mechanisms.games import Game, Lie, Report
+from crowdspec.design.driver_games import CostGame
+from crowdspec.design.games import Game, Lie, Report
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.summary import summarise
 

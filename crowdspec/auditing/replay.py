@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crowdspec.design.games import tasks_in_words
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.market.sources import RULES
-from crowdspec.mechanisms.games import tasks_in_words
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.packing.constraints import counted
 

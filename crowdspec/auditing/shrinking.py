@@ -14,8 +14,8 @@ from crowdspec.auditing.properties import Violation, judge_lie, judge_truth
 from crowdspec.auditing.reductions import Data, simplifications, tables_of, without_rows
 from crowdspec.auditing.report import LIE_SCENARIO, Counterexample
 from crowdspec.base.errors import CrowdspecError
-from crowdspec.mechanisms.driver_games import BidGame
-from crowdspec.mechanisms.games import Lie
+from crowdspec.design.driver_games import BidGame
+from crowdspec.design.games import Lie
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.spec.overrides import merged
 

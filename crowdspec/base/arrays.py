@@ -58,6 +58,11 @@ class Ragged:
         """For each entry of `values`, the list that it is in."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @property
+    def positions(self) -> Ints:
+        """For each entry of `values`, its place in its list, from 0."""
+        return positions_within(self.sizes)
+
     def take(self, rows: Ints) -> "Ragged":
         first = self.starts[rows]
         sizes = self.starts[rows + 1] - first

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from crowdspec.base.errors import CrowdspecError, InputError, NoSolutionError
+from crowdspec.design.auction import Auction
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.sealed_bids import Auction
 from crowdspec.outcome.allocation import Allocation, Realised
 from crowdspec.outcome.summary import summarise
 from crowdspec.run import Run

@@ -1,6 +1,7 @@
 """Bundles of tasks with a driver and a route: the candidates of a mechanism, and its choice."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ DEPOT_STOP = -1
 @dataclass(frozen=True, eq=False)
 class Bundles(Columns):
     """One row a driver and a set of tasks."""
+
+    DEPOT_STOP: ClassVar[int] = DEPOT_STOP
+    """In `stops`, the visit to the depot. Task j is picked up at stop 2j and dropped off at 2j + 1."""
 
     driver: Ints
     tasks: Ragged

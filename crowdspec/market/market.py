@@ -5,20 +5,22 @@ from __future__ import annotations
 import dataclasses
 import zlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from crowdspec.base.arrays import Floats
 from crowdspec.base.files import Files
+from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.agents import Depots, Drivers, Tasks, Trips
 from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.market.linear import Linear
 from crowdspec.spec.sections import BundleRules, Constraint
 from crowdspec.travel.base import Places, Travel
 
 if TYPE_CHECKING:
     from crowdspec.acceptance.base import Acceptance, ReservationPay
-    from crowdspec.bundles.routing import RouteOracle
+    from crowdspec.routing.problem import RouteOracle
 
 OPTIONAL_INPUTS = frozenset(
     {
@@ -55,6 +57,9 @@ class Needs:
 
 @dataclass(frozen=True, eq=False)
 class Market:
+    TOLERANCE: ClassVar[float] = TOLERANCE
+    """Bundle rules, time windows and constraints hold to within this."""
+
     tasks: Tasks
     drivers: Drivers
     trips: Trips
@@ -85,6 +90,10 @@ class Market:
         """The place of an input or a spec key, for messages."""
         return self.given.get(key, f"{self.label}: {key}")
 
+    def placed_constraints(self) -> list[tuple[str, Constraint]]:
+        """Each constraint with its place in the spec, for messages."""
+        return [(self.where(f"constraints[{number}]"), rule) for number, rule in enumerate(self.constraints, 1)]
+
     def random(self, purpose: str) -> np.random.Generator:
         """A generator that depends on the seed, the day and `purpose` alone."""
         return np.random.default_rng([self.seed, self.day, zlib.crc32(purpose.encode())])
@@ -97,6 +106,10 @@ class Market:
         """What each bundle's detour costs its driver."""
         time_cost = self.drivers.value_of_time[bundles.driver] * bundles.detour_time / 60
         return np.maximum(0.0, time_cost + self.drivers.cost_per_distance[bundles.driver] * bundles.detour_distance)
+
+    def linear_cost(self) -> Linear:
+        """What a detour costs its driver, before `cost` raises it to 0."""
+        return Linear(per_minute=self.drivers.value_of_time / 60, per_distance=self.drivers.cost_per_distance)
 
     def fees(self, bundles: Bundles) -> Floats:
         """What the courier would charge for each bundle's tasks."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
 from crowdspec.outcome.allocation import Allocation
+from crowdspec.routing.evaluator import drive
 
 Row = dict[str, Any]
 

@@ -11,7 +11,7 @@ from crowdspec.optimise.modelling import strict_semantics, weighted_sum
 from crowdspec.optimise.program import Program, Solved
 from crowdspec.optimise.solvers import solve_model
 from crowdspec.packing.closing import close_gap
-from crowdspec.packing.model import packing_model
+from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packing
 from crowdspec.packing.relaxation import Relaxation
 from crowdspec.run import Run
@@ -58,7 +58,7 @@ class WholeModel:
 
 
 def backend_for(packing: Packing, run: Run, *, extended: bool) -> WarmHighs | WholeModel:
-    model = packing_model(packing, run, extended=extended)
+    model = formulate(packing, run, extended=extended)
     if run.solver.name != "highs" or not Program.can_hold(model):
         return WholeModel(model)
     program = Program.of(model)

@@ -9,16 +9,21 @@ import numpy as np
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.errors import NoSolutionError, listed
 from crowdspec.base.limits import TOLERANCE
-from crowdspec.bundles.subsets import added_value
 from crowdspec.packing.constraints import constraint_name, counted
 from crowdspec.packing.problem import Packed, Packing, ceiling, is_unconstrained
 from crowdspec.packing.scan import Scan
 from crowdspec.packing.tiny import best_choice, is_tiny
+from crowdspec.routing.subsets import added_value
 from crowdspec.run import Run
 
 
-def pack(packing: Packing, run: Run) -> Packed:
-    """The best choice, or the best found in time. Raises `NoSolutionError`, naming any constraints in conflict."""
+def pack(
+    packing: Packing, run: Run, *, start: Ints | None = None, tolerance: float = 0.0, prove: bool = True
+) -> Packed:
+    """The best choice, or the best found in time. Raises `NoSolutionError`, naming any constraints in conflict.
+
+    `start` is the rows of a choice to beat. `tolerance` and `prove` are as for `select`.
+    """
     return Packer(packing, run).solve()
 
 

@@ -12,7 +12,7 @@ from crowdspec.packing.problem import Packing
 from crowdspec.run import Run
 
 
-def packing_model(packing: Packing, run: Run, *, extended: bool = True) -> linopy.Model:
+def formulate(packing: Packing, run: Run, *, extended: bool = True) -> linopy.Model:
     """The model, with `chosen` as its first variable. There must be at least one candidate."""
     candidates, market = packing.candidates, packing.market
     with new_model() as model:

@@ -9,9 +9,9 @@ import numpy as np
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
 from crowdspec.report.drawing import COLOURS, GREY, INK, chart
 from crowdspec.report.page import Block, Key
+from crowdspec.routing.evaluator import drive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

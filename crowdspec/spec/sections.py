@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from crowdspec.base.limits import TOLERANCE
 from crowdspec.base.options import Count, NonNegative, Number, Options
 from crowdspec.run import SolverOptions
 from crowdspec.tables.spec import TableFile
@@ -82,6 +83,11 @@ class Constraint(Options):
         if self.at_most is None and self.at_least is None:
             raise ValueError(f"the constraint on {self.measure} limits nothing. Give at_most, at_least or both")
         return self
+
+    def allows(self, total: float) -> bool:
+        """Whether this sum keeps the limits."""
+        too_high = self.at_most is not None and total > self.at_most + TOLERANCE
+        return not too_high and (self.at_least is None or total >= self.at_least - TOLERANCE)
 
     def __str__(self) -> str:
         limits = {"at least": self.at_least, "at most": self.at_most}

@@ -21,8 +21,8 @@ from crowdspec.tables.text import decode
 
 if TYPE_CHECKING:
     from crowdspec.acceptance.base import Acceptance
-    from crowdspec.bundles.routing import RouteOracle
-    from crowdspec.mechanisms.base import Mechanism
+    from crowdspec.design.mechanism import Mechanism
+    from crowdspec.routing.problem import RouteOracle
     from crowdspec.travel.base import TravelOracle
 
 SpecLike = str | os.PathLike[str] | Mapping[str, Any]

@@ -7,7 +7,7 @@ from crowdspec.acceptance.base import ReservationPay
 from crowdspec.acceptance.logit import LogisticPay
 from crowdspec.acceptance.normal import NormalPay
 from crowdspec.acceptance.threshold import KnownPay
-from crowdspec.bundles.listing import list_bundles
+from crowdspec.routing.listing import list_bundles
 from tests.brute_force import job_of
 from tests.markets import line_market
 

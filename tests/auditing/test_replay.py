@@ -6,8 +6,8 @@ import pytest
 import crowdspec
 from crowdspec.auditing.inlining import inlined
 from crowdspec.auditing.replay import Replay
-from crowdspec.market.timetable import drive
 from crowdspec.plugin import Allocation, Bundles, Objective, Ragged, list_bundles
+from crowdspec.routing.evaluator import drive
 from crowdspec.solving import prepare
 from tests.auditing.broken import TOY
 from tests.markets import random_spec

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from crowdspec.base import limits
-from crowdspec.bundles import milp
 from crowdspec.experiments import fit, grid, workers
 from crowdspec.experiments.compare import MOST_DAYS
+from crowdspec.routing import milp
 from crowdspec.tables.grid import MOST_CELLS
 from tests.conftest import ROOT
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from crowdspec import NoSolutionError, hookimpl
 from crowdspec.base.arrays import Ragged
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.bundles import Bundles
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 
 ROOT = Path(__file__).resolve().parents[2]

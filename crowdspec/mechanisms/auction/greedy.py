@@ -8,10 +8,10 @@ import numpy as np
 
 from crowdspec.base.errors import Problems, listed
 from crowdspec.base.limits import TOLERANCE
-from crowdspec.bundles.bidding import ranked
+from crowdspec.design.auction import Auction, budget_claim
+from crowdspec.design.bidding import ranked
+from crowdspec.design.games import Game
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.games import Game
-from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim
 from crowdspec.packing.constraints import constraint_name
 from crowdspec.packing.problem import ceiling

@@ -3,9 +3,9 @@
 from typing import Literal
 
 from crowdspec.base.errors import listed
+from crowdspec.design.auction import Auction, budget_claim
+from crowdspec.design.clarke import clarke_pivots
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.clarke import clarke_pivots
-from crowdspec.mechanisms.sealed_bids import Auction, budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim
 from crowdspec.run import Run
 

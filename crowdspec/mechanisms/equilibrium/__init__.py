@@ -3,8 +3,8 @@
 From "A market-based efficient matching mechanism for crowdsourced delivery systems with demand/supply elasticities".
 """
 
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.mechanisms.equilibrium.mechanism import Equilibrium
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
+from crowdspec.design.games import Game, Lie, Report, Share, tasks_in_words
 from crowdspec.mechanisms.equilibrium.bids import Bids
 from crowdspec.mechanisms.equilibrium.exchange import Exchange
 from crowdspec.mechanisms.equilibrium.model import NONE, Trade, TwoSided, legs_of
 from crowdspec.mechanisms.equilibrium.settlement import Settlement
-from crowdspec.mechanisms.games import Game, Lie, Report, Share, tasks_in_words
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.run import Run
 

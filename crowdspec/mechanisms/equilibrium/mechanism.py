@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.options import Number
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.outcome.allocation import Allocation, Claim, Realised
 from crowdspec.run import Run
 from crowdspec.spec.sections import TableSource
@@ -15,7 +15,7 @@ from crowdspec.spec.sections import TableSource
 if TYPE_CHECKING:
     import linopy
 
-    from crowdspec.mechanisms.games import Game
+    from crowdspec.design.games import Game
 
 
 class Equilibrium(Mechanism):

@@ -1,7 +1,7 @@
 """The personal offers of Çınar et al., "Pricing, bundling, and driver behavior in crowdsourced delivery"."""
 
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.mechanisms.offers.mechanism import Offers
 
 

@@ -9,10 +9,10 @@ from crowdspec.base.arrays import Bools, Floats, Ints, Ragged, positions_within
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
 from crowdspec.mechanisms.offers.pool import Pool
 from crowdspec.mechanisms.offers.pricing import Family, Pricer
 from crowdspec.mechanisms.offers.walk import Goods, Lane
+from crowdspec.routing.evaluator import drive
 
 LEVELS = 128
 """The most levels of load that the completion tables tell apart."""

@@ -7,7 +7,7 @@ from crowdspec.base.jit import kernel
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
+from crowdspec.routing.evaluator import drive
 
 RUNS = 250
 """How often each first task is grown (R)."""

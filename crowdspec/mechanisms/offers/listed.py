@@ -10,14 +10,14 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools
 from crowdspec.base.errors import InputError, NoSolutionError
-from crowdspec.bundles.listing import Listing, list_bundles
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.offers.budget import pay_is_limited, within_budget
 from crowdspec.mechanisms.offers.terms import Decision, Terms
-from crowdspec.mechanisms.reasons import reasons_for, worthwhile_tasks
 from crowdspec.packing.engine import pack
 from crowdspec.packing.problem import Packed, Packing
+from crowdspec.packing.reasons import reasons_for, worthwhile_tasks
+from crowdspec.routing.listing import Listing, list_bundles
 from crowdspec.run import Run
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ from crowdspec.acceptance.logit import Logit
 from crowdspec.base.arrays import Bools
 from crowdspec.base.errors import Problems, listed
 from crowdspec.base.options import NonNegative
+from crowdspec.design.auction import budget_claim
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.base import Mechanism
-from crowdspec.mechanisms.exporting import exported_packing
 from crowdspec.mechanisms.offers.corridor import in_corridor
 from crowdspec.mechanisms.offers.terms import Decision, Terms
-from crowdspec.mechanisms.sealed_bids import budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim, Objective
+from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packing, is_unconstrained
 from crowdspec.run import Run
 
@@ -92,8 +92,8 @@ class Offers(Mechanism):
         from crowdspec.mechanisms.offers.listed import candidates
 
         offers, listing = candidates(self, market, run)
-        packing = Packing(market, offers.bundles, offers.saving, offers.pay)
-        return exported_packing(packing, run, complete=listing.complete)
+        packing = Packing(market, offers.bundles, offers.saving, offers.pay, complete=listing.complete)
+        return packing_model(packing, run)
 
     @property
     def sees_every_offer(self) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 
 from crowdspec.acceptance.logit import Logit
 from crowdspec.base.arrays import Bools, Texts
-from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.offers.catalogue import Catalogue, Shelf
@@ -18,7 +17,8 @@ from crowdspec.mechanisms.offers.depot_market import as_bundles, as_pool, pricer
 from crowdspec.mechanisms.offers.growing import grown_bundles
 from crowdspec.mechanisms.offers.pool import Pool
 from crowdspec.mechanisms.offers.terms import Decision, Terms
-from crowdspec.mechanisms.reasons import reasons_for
+from crowdspec.packing.reasons import reasons_for
+from crowdspec.routing.singles import Singles
 from crowdspec.run import Run
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """The posted prices of Macrina, Archetti and Guerriero, "Bundles generation and pricing in crowdshipping"."""
 
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.base import Mechanism
 from crowdspec.mechanisms.posted_price.mechanism import PostedPrice
 
 

@@ -12,8 +12,8 @@ from crowdspec.mechanisms.posted_price.crowd import Alone
 from crowdspec.mechanisms.posted_price.greedy import greedy_routes
 from crowdspec.mechanisms.posted_price.pricing import Priced, Pricer
 from crowdspec.mechanisms.posted_price.routes import Routes, task_words
-from crowdspec.mechanisms.reasons import worthwhile_tasks
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
+from crowdspec.packing.reasons import worthwhile_tasks
 from crowdspec.run import Run
 
 # Openings to try beside the best one, where the sum of the pay has an upper limit, and where it has a lower one.

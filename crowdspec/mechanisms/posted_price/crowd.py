@@ -10,9 +10,9 @@ from crowdspec.base.arrays import Bools, Floats
 from crowdspec.market.agents import Drivers, Trips
 from crowdspec.market.columns import Ids
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import Timetable, drive
 from crowdspec.mechanisms.posted_price.routes import Routes
 from crowdspec.mechanisms.posted_price.takers import has_taker
+from crowdspec.routing.evaluator import Timetable, drive
 from crowdspec.spec.sections import BundleRules
 
 

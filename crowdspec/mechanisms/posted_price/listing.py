@@ -4,8 +4,6 @@ import numpy as np
 
 from crowdspec.base.arrays import Ints, Ragged
 from crowdspec.base.limits import TASKS_WITHIN_REACH, TOLERANCE
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.market.agents import Depots
 from crowdspec.market.bundles import DEPOT_STOP
 from crowdspec.market.columns import Ids
@@ -13,6 +11,8 @@ from crowdspec.market.market import Market
 from crowdspec.mechanisms.posted_price.counting import has_more_bundles
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.routes import Point, Routes
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 from crowdspec.travel.base import Places, TabulatedTravel
 

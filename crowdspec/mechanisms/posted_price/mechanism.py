@@ -9,18 +9,18 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model
 
 from crowdspec.base.errors import InputError, Problems, listed
 from crowdspec.base.options import NonNegative
+from crowdspec.design.auction import budget_claim
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.base import Mechanism
-from crowdspec.mechanisms.exporting import exported_packing
 from crowdspec.mechanisms.posted_price.choosing import candidates, greedy_choice, optimized_choice
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.days import Audience
 from crowdspec.mechanisms.posted_price.ladder import Ladder
 from crowdspec.mechanisms.posted_price.posting import posted
 from crowdspec.mechanisms.posted_price.pricing import Pricer
-from crowdspec.mechanisms.sealed_bids import budget_claim
 from crowdspec.outcome.allocation import Allocation, Claim, Realised
 from crowdspec.packing.constraints import constraint_name
+from crowdspec.packing.export import packing_model
 from crowdspec.run import Run
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ class PostedPrice(Mechanism):
         found = candidates(pricer, Alone.of(pricer.crowd), run)
         if not found.complete:
             run.warn(where, "not every bundle could be listed, so the model chooses among those that a search found.")
-        return exported_packing(found.packing, run)
+        return packing_model(found.packing, run)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         return Audience.of(market, allocation.bundles, run).play(market, np.asarray(allocation.columns["prices"]).T)

@@ -12,9 +12,9 @@ from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.days import Audience, Simulated, simulate
 from crowdspec.mechanisms.posted_price.pricing import Pricer
 from crowdspec.mechanisms.posted_price.routes import Routes
-from crowdspec.mechanisms.reasons import TOO_DEAR, UNREACHABLE
 from crowdspec.outcome.allocation import Allocation, Objective
 from crowdspec.outcome.rows import routes_of
+from crowdspec.packing.reasons import Reason
 from crowdspec.run import Run
 
 _LONG_WAIT = 120
@@ -88,8 +88,10 @@ def _warn_of_waiting(crowd: Crowd, routes: Routes, start: Floats, run: Run) -> N
 
 
 def _reasons(crowd: Crowd, alone: Alone, choice: Choice) -> Texts:
-    reasons = np.full(len(alone.fits), UNREACHABLE, object) if crowd.has_drivers else _broken_rules(crowd, alone)
-    reasons[choice.considered] = TOO_DEAR
+    reasons = (
+        np.full(len(alone.fits), Reason.UNREACHABLE.value, object) if crowd.has_drivers else _broken_rules(crowd, alone)
+    )
+    reasons[choice.considered] = Reason.TOO_DEAR.value
     lost = "it lost to a better use of the tasks that could share its route"
     reasons[choice.worthwhile] = f"{lost}, or to the constraints" if crowd.market.constraints else lost
     return reasons

@@ -10,7 +10,7 @@ import numpy as np
 from crowdspec.base.arrays import Ints
 from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.program import Program
-from crowdspec.packing.model import packing_model
+from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packed, Packing
 from crowdspec.packing.relaxation import Relaxation, Relaxed
 from crowdspec.run import Run
@@ -25,7 +25,7 @@ def recombined(packing: Packing, start: Ints, run: Run) -> Packed:
     count, chosen = len(packing.value), start
     run.progress(f"Recombining {count:,} routes")
     if count and not run.expired:
-        program = Program.of(packing_model(packing, run))
+        program = Program.of(formulate(packing, run))
         if isinstance(relaxed := Relaxation(program, count).solve(np.zeros(count, bool), run), Relaxed):
             unused = np.flatnonzero(relaxed.x <= 0)
             nearest = unused[np.argsort(-relaxed.reduced[unused], kind="stable")[:_MOST_ADDED]]

@@ -9,8 +9,8 @@ from crowdspec.base.errors import InputError
 from crowdspec.base.limits import BUNDLES
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
 from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.routing.evaluator import drive
 
 _PAIRS_AT_ONCE = 100_000
 _FIRST_TRIPS = 64

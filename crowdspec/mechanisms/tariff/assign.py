@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from crowdspec.base.errors import Problems, listed
+from crowdspec.design.auction import budget_claim
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.exporting import exported_packing
-from crowdspec.mechanisms.sealed_bids import budget_claim
 from crowdspec.mechanisms.tariff.rates import Tariff
 from crowdspec.outcome.allocation import Allocation, Claim, Realised
+from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import is_unconstrained
 from crowdspec.run import Run
 
@@ -74,7 +74,7 @@ class Assign(Tariff):
         from crowdspec.mechanisms.tariff.modelled import exported_offers
 
         packing = exported_offers(self._terms(market), run)
-        return exported_packing(packing, run, complete=packing.complete)
+        return packing_model(packing, run)
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         lie = "raise its bonus" if self.bonus else "rule out a bundle that suits it less"

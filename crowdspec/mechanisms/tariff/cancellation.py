@@ -8,8 +8,8 @@ from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.market.timetable import drive
 from crowdspec.mechanisms.tariff.turning_back import TurningBack, pickup_places
+from crowdspec.routing.evaluator import drive
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.bundles.closure import shortest_travel
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.subsets import added_value
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.tariff.menu import Menu
 from crowdspec.mechanisms.tariff.plan import Findings
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.mechanisms.tariff.two_tasks import TwoTasks, routed
+from crowdspec.routing.closure import shortest_travel
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.subsets import added_value
 from crowdspec.run import Run
 
 PAIR_BUNDLES = 30_000_000

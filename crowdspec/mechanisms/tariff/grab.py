@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from crowdspec.base.errors import InputError, Problems, listed
+from crowdspec.design.auction import budget_claim
 from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.sealed_bids import budget_claim
 from crowdspec.mechanisms.tariff.rates import Tariff
 from crowdspec.outcome.allocation import Allocation, Claim
 from crowdspec.run import Run

@@ -14,11 +14,11 @@ from crowdspec.base.errors import NoSolutionError
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.reasons import UNREACHABLE
 from crowdspec.mechanisms.tariff.pairings import SingleTasks
 from crowdspec.mechanisms.tariff.plan import UNPRICED, UNWILLING
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.outcome.allocation import Allocation, Objective
+from crowdspec.packing.reasons import Reason
 from crowdspec.run import Run
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Grabbing:
     def _allocation(self, task_of: Ints) -> Allocation:
         terms, bundles = self._terms, self._singles.chosen(task_of)
         pay, nothing = terms.base_pay[bundles.tasks.values], np.zeros(len(bundles))
-        reasons = np.full(len(self._willing), UNREACHABLE, object)
+        reasons = np.full(len(self._willing), Reason.UNREACHABLE.value, object)
         for tasks, reason in ((self._reachable, UNWILLING), (self._willing, PASSED_OVER), (terms.unpriced, UNPRICED)):
             reasons[tasks] = reason
         return Allocation(

@@ -8,7 +8,6 @@ import numpy as np
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.errors import NoSolutionError
 from crowdspec.base.limits import TOLERANCE
-from crowdspec.bundles.listing import list_bundles
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.tariff.fleet import check_every_task_is_wanted
 from crowdspec.mechanisms.tariff.plan import Findings, Goal, Plan, ceiling_prices
@@ -17,6 +16,7 @@ from crowdspec.optimise.program import is_closed
 from crowdspec.packing.constraints import counted
 from crowdspec.packing.engine import pack
 from crowdspec.packing.problem import Packing, is_unconstrained
+from crowdspec.routing.listing import list_bundles
 from crowdspec.run import Run
 
 _BONUS_SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)

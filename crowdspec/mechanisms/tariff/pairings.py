@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from crowdspec.base.arrays import Floats, Ints, Ragged
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.tariff.corner import trips_of
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.singles import Singles
 from crowdspec.run import Run
 
 PAIRINGS = 100_000_000

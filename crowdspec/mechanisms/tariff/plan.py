@@ -7,9 +7,9 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Texts
 from crowdspec.market.bundles import Bundles
-from crowdspec.mechanisms.reasons import reasons_for
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.optimise.program import is_closed
+from crowdspec.packing.reasons import reasons_for
 
 UNWILLING = "no driver is willing to take it for the pay"
 UNPRICED = "it has no direct trip to be paid by"

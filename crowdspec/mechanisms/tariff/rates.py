@@ -5,8 +5,8 @@ import numpy as np
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import Problems, listed
 from crowdspec.base.options import NonNegative
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.base import Mechanism
 
 
 class Tariff(Mechanism):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.bundles.listing import list_bundles
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.tariff.catalogue import Catalogue, catalogue_of_bundles, pair_menu
 from crowdspec.mechanisms.tariff.corner import Corner
@@ -13,6 +12,7 @@ from crowdspec.mechanisms.tariff.pairings import SingleTasks
 from crowdspec.mechanisms.tariff.plan import Findings
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.mechanisms.tariff.two_tasks import TwoTasks
+from crowdspec.routing.listing import list_bundles
 from crowdspec.run import Run
 
 _SAMPLES = {2: 48, 3: 16, 4: 10}

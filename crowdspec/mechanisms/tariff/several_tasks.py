@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from crowdspec.bundles.routing import TooManyBundlesError
 from crowdspec.market.bundles import Bundles
 from crowdspec.mechanisms.tariff.catalogue import whole_catalogue
 from crowdspec.mechanisms.tariff.fleet import check_every_task_is_wanted
@@ -17,6 +16,7 @@ from crowdspec.mechanisms.tariff.plan import Goal, Plan, ceiling_prices
 from crowdspec.mechanisms.tariff.proving import best_on_menu
 from crowdspec.mechanisms.tariff.sampling import Sampler, sample_size
 from crowdspec.mechanisms.tariff.terms import Terms
+from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 
 # Sampling goes on while each round closes this share of the gap: at first, and once listing has proved impossible.

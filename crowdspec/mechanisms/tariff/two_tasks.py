@@ -4,13 +4,13 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Ints, Ragged
 from crowdspec.base.limits import TASKS_WITHIN_REACH, TOLERANCE
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.mechanisms.tariff.corner import Corner, trips_of
 from crowdspec.mechanisms.tariff.pair_search import ORDERS, Best, Trip, Ways, search_pairs, spell_out
 from crowdspec.mechanisms.tariff.pairings import SingleTasks
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.singles import Singles
 from crowdspec.travel.base import Travel
 
 _SHARED_PLACES = 1500

@@ -3,7 +3,7 @@ import pytest
 
 import crowdspec
 from crowdspec.base.errors import InputError
-from crowdspec.mechanisms.games import Lie
+from crowdspec.design.games import Lie
 from crowdspec.solving import prepare
 from tests.mechanisms.equilibrium.specs import changed, solved, two_sided
 

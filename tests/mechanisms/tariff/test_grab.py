@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 from benchmarks.tariff_paper import City
-from crowdspec.bundles.listing import list_bundles
 from crowdspec.mechanisms.tariff.worst_case import _made_whole
+from crowdspec.routing.listing import list_bundles
 from tests.brute_force import job_of, packings
 from tests.mechanisms.tariff.tariff_markets import (
     assert_optimal,

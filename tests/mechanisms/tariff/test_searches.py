@@ -7,8 +7,6 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
 from benchmarks.tariff_paper import City
 from crowdspec.base.errors import InputError
-from crowdspec.bundles.closure import shortest_travel
-from crowdspec.market.timetable import drive
 from crowdspec.mechanisms.tariff import catalogue, pairings, proving, sampling
 from crowdspec.mechanisms.tariff.bottleneck import Bottleneck
 from crowdspec.mechanisms.tariff.matching import best_matching
@@ -17,6 +15,8 @@ from crowdspec.mechanisms.tariff.plan import Goal
 from crowdspec.mechanisms.tariff.sifting import sift
 from crowdspec.mechanisms.tariff.terms import Terms
 from crowdspec.mechanisms.tariff.two_tasks import TwoTasks
+from crowdspec.routing.closure import shortest_travel
+from crowdspec.routing.evaluator import drive
 from crowdspec.run import Run
 from tests.brute_force import best_routes, job_of
 from tests.mechanisms.tariff.tariff_markets import assert_optimal, result_of, tariff_spec

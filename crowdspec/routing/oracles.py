@@ -2,8 +2,8 @@
 
 from typing import ClassVar, Literal
 
-from crowdspec.bundles.routing import RouteOracle, Routes, RoutingProblem
 from crowdspec.hookspecs import hookimpl
+from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
 from crowdspec.run import Run
 
 
@@ -14,7 +14,7 @@ class Search(RouteOracle):
     allows_shortcuts: ClassVar[bool] = True
 
     def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:
-        from crowdspec.bundles.search import search_routes
+        from crowdspec.routing.search import search_routes
 
         return search_routes(problem, run.stop)
 
@@ -25,7 +25,7 @@ class Milp(RouteOracle):
     kind: Literal["milp"] = "milp"
 
     def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:
-        from crowdspec.bundles.milp import milp_routes
+        from crowdspec.routing.milp import milp_routes
 
         return milp_routes(problem, run)
 

@@ -17,7 +17,7 @@ from crowdspec.run import Run
 if TYPE_CHECKING:
     import linopy
 
-    from crowdspec.mechanisms.games import Game
+    from crowdspec.design.games import Game
 
 
 class Mechanism(Component):
@@ -61,7 +61,7 @@ class Mechanism(Component):
 
         The first also says what the result is worth to each agent, even where nothing is reported.
         """
-        from crowdspec.mechanisms.driver_games import BidGame, CostGame
+        from crowdspec.design.driver_games import BidGame, CostGame
 
         if market.bids is not None:
             return [BidGame(market, self.solve, market.bids)]

@@ -10,22 +10,22 @@ import numpy as np
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import Problems
 from crowdspec.base.options import Count
-from crowdspec.bundles.bidding import Bidding, collect_bids
-from crowdspec.bundles.routing import TooManyBundlesError
+from crowdspec.design.bidding import Bidding, collect_bids
+from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.sources import RULES
-from crowdspec.mechanisms.base import Mechanism
-from crowdspec.mechanisms.exporting import exported_packing
-from crowdspec.mechanisms.reasons import reasons_for, worthwhile_tasks
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.constraints import constraint_name
+from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packing
+from crowdspec.packing.reasons import reasons_for, worthwhile_tasks
+from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 
 if TYPE_CHECKING:
     import linopy
 
-    from crowdspec.mechanisms.games import Game
+    from crowdspec.design.games import Game
 
 STOPPED_EARLY = "the run stopped at its time limit, so its payments carry no guarantee"
 _UNUSED_WITH_BIDS = (
@@ -66,7 +66,7 @@ class Auction(Mechanism):
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         bidding = self.bidding(market, run)
-        return exported_packing(Packing(market, bidding.bids.bundles, bidding.saving), run, complete=bidding.complete)
+        return packing_model(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         """A winner carries its bundle, and its bid was its reservation pay."""
@@ -74,7 +74,7 @@ class Auction(Mechanism):
 
     def games(self, market: Market, run: Run) -> list[Game]:
         """Where bids follow from routes, a driver may misstate any one of them, as well as its cost rates."""
-        from crowdspec.mechanisms.driver_games import BidGame
+        from crowdspec.design.driver_games import BidGame
 
         games = super().games(market, run)
         if market.bids is not None:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import floyd_warshall
 
-from crowdspec.bundles import closure, singles
-from crowdspec.bundles.forecast import Forecast
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.singles import Singles
+from crowdspec.routing import closure, singles
+from crowdspec.routing.forecast import Forecast
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.singles import Singles
 from crowdspec.travel.base import TabulatedTravel
 from crowdspec.travel.network import FastestPaths
 from tests.brute_force import job_of

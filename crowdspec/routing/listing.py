@@ -7,12 +7,12 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools, positions_within
 from crowdspec.base.limits import BUNDLES
-from crowdspec.bundles.forecast import Forecast
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.singles import Singles
-from crowdspec.bundles.trip_router import TripRouter
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
+from crowdspec.routing.forecast import Forecast
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.singles import Singles
+from crowdspec.routing.trip_router import TripRouter
 from crowdspec.run import Run
 
 Keep = Callable[[Bundles], Bools]
@@ -57,7 +57,7 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
     searched = (market.trips.max_tasks > 1) | (not market.routing.allows_shortcuts)
     router = None
     if searched.any() and len(market.tasks):
-        from crowdspec.bundles.closure import shortest_travel
+        from crowdspec.routing.closure import shortest_travel
 
         if shortest := shortest_travel(market, search):
             router = TripRouter(market, shortest, weights)

@@ -4,10 +4,10 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints, Ragged
 from crowdspec.base.limits import TASKS_WITHIN_REACH, TOLERANCE
-from crowdspec.bundles.routing import DESTINATION, FIRST_STOP, Routes, RoutingProblem
-from crowdspec.bundles.singles import Singles
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
+from crowdspec.routing.problem import DESTINATION, FIRST_STOP, Routes, RoutingProblem
+from crowdspec.routing.singles import Singles
 from crowdspec.run import Run
 from crowdspec.travel.base import TabulatedTravel, Travel
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, positions_within
-from crowdspec.bundles.listing import list_bundles
 from crowdspec.market.bundles import Bids, Bundles
 from crowdspec.market.market import Market
+from crowdspec.routing.listing import list_bundles
 from crowdspec.run import Run
 
 # Savings that differ by rounding alone are ties, which go to the earlier row.

@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from crowdspec.base.arrays import Floats, Ints, Ragged
-from crowdspec.bundles.routing import DESTINATION, FIRST_STOP, ORIGIN, Routes, RoutingProblem
 from crowdspec.optimise.modelling import new_model, strict_semantics
 from crowdspec.optimise.solvers import solve_model, values_of
+from crowdspec.routing.problem import DESTINATION, FIRST_STOP, ORIGIN, Routes, RoutingProblem
 from crowdspec.run import Run
 
 _MOST_BUNDLES = 5_000

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.bundles.bidding import collect_bids
+from crowdspec.design.bidding import collect_bids
+from crowdspec.design.games import Game, Lie, Report, Share, tasks_in_words
 from crowdspec.market.bundles import Bids
 from crowdspec.market.market import Market
-from crowdspec.mechanisms.games import Game, Lie, Report, Share, tasks_in_words
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.packing.engine import pack
 from crowdspec.packing.problem import Packing

@@ -1,29 +1,38 @@
 """Why tasks were left to the courier."""
 
+from enum import StrEnum
+
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats, Texts
-from crowdspec.bundles.subsets import added_value
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
-
-UNREACHABLE = "no driver can reach it"
-NO_BID = "no driver bid for it"
-TOO_DEAR = "it costs more than the courier"
-LOST = "it lost to a better use of the driver"
-CONSTRAINED = "it lost to a better use of the driver, or to the constraints"
-OUT_OF_TIME = "the time limit came before a driver was found for it"
+from crowdspec.routing.subsets import added_value
 
 _BATCH = 200_000
 
 
+class Reason(StrEnum):
+    """Why a task is left to the courier, in the words of the result. A mechanism may put its own in their place."""
+
+    UNREACHABLE = "no driver can reach it"
+    NO_BID = "no driver bid for it"
+    EXCLUDED = "no bundle with it may be offered"
+    TOO_DEAR = "it costs more than the courier"
+    LOST = "it lost to a better use of the driver"
+    CONSTRAINED = "it lost to a better use of the driver, or to the constraints"
+    OUT_OF_TIME = "the time limit came before a driver was found for it"
+    NOT_ALONE = "it is not worth carrying alone, and no chosen bundle has it"
+    OUT_OF_REACH_ALONE = "no driver can reach it alone, and no chosen bundle has it"
+
+
 def reasons_for(market: Market, reachable: Bools, worthwhile: Bools, *, complete: bool = True) -> Texts:
     """For each task, the reason to give should it be unassigned."""
-    reasons = np.full(len(market.tasks), UNREACHABLE if market.bids is None else NO_BID, object)
-    reasons[reachable] = TOO_DEAR
-    reasons[worthwhile] = CONSTRAINED if market.constraints else LOST
+    reasons = np.full(len(market.tasks), (Reason.UNREACHABLE if market.bids is None else Reason.NO_BID).value, object)
+    reasons[reachable] = Reason.TOO_DEAR.value
+    reasons[worthwhile] = (Reason.CONSTRAINED if market.constraints else Reason.LOST).value
     if not complete:
-        reasons[~worthwhile] = OUT_OF_TIME
+        reasons[~worthwhile] = Reason.OUT_OF_TIME.value
     return reasons
 
 

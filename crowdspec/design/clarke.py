@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import NoSolutionError
-from crowdspec.bundles.bidding import Bidding
+from crowdspec.design.bidding import Bidding
 from crowdspec.market.market import Market
 from crowdspec.packing.engine import Packer
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained

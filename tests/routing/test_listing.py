@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crowdspec.bundles.listing import list_bundles
-from crowdspec.bundles.routing import TooManyBundlesError
-from crowdspec.bundles.subsets import added_value
-from crowdspec.market.timetable import drive
+from crowdspec.routing.evaluator import drive
+from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.subsets import added_value
 from tests.brute_force import best_routes, job_of
 from tests.markets import line_market, random_spec
 
@@ -98,7 +98,7 @@ def test_too_many_bundles_are_refused_with_the_rule_to_tighten():
 
 
 def test_one_driver_with_too_many_routes_is_refused(monkeypatch):
-    monkeypatch.setattr("crowdspec.bundles.search.PARTIAL_ROUTES", 2**15)
+    monkeypatch.setattr("crowdspec.routing.search.PARTIAL_ROUTES", 2**15)
     with pytest.raises(TooManyBundlesError, match=r"driver 'd' alone.*set bundles\.max_tasks"):
         dislikes(job_of(crowded(30)))
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from crowdspec.base.arrays import Bools, Ints, Ragged
 from crowdspec.base.limits import PARTIAL_ROUTES
-from crowdspec.bundles import labelling
-from crowdspec.bundles.labelling import Labels, TaskFacts
-from crowdspec.bundles.routing import DESTINATION, FIRST_STOP, Routes, RoutingProblem
+from crowdspec.routing import labelling
+from crowdspec.routing.labelling import Labels, TaskFacts
+from crowdspec.routing.problem import DESTINATION, FIRST_STOP, Routes, RoutingProblem
 
 _FIRST_ROOM = 2**14
 _GROWTH = 8

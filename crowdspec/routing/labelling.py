@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.jit import kernel
-from crowdspec.bundles.routing import DESTINATION, FIRST_STOP, ORIGIN, RoutingProblem
+from crowdspec.routing.problem import DESTINATION, FIRST_STOP, ORIGIN, RoutingProblem
 
 # Columns of `Labels.amounts`. PEAK is the highest load since the depot.
 TIME, DISTANCE, DRIVING, LOAD, PEAK = range(5)

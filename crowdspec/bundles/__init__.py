@@ -1,1 +1,0 @@
-"""Feasible bundles and their routes."""
