@@ -111,7 +111,9 @@ class Registry:
                 self._fault(name, f"{getattr(component, '__name__', repr(component))} was left out: {flaw}")
                 continue
             holder = self.components[role].setdefault(component.name(), Registered(component, package))
-            if holder.component is not component:
+            if holder.component.yields_name and holder.package == "crowdspec":
+                self.components[role][component.name()] = Registered(component, package)
+            elif holder.component is not component:
                 self._fault(name, f"the {role} {component.name()!r} already comes from {holder.package}. Rename it.")
 
 

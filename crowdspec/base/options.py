@@ -1,6 +1,6 @@
 """The base of every section of a spec."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -27,6 +27,12 @@ class Options(BaseModel):
 
 class Component(Options):
     """Options that a spec selects by `kind`. A subclass declares `kind: Literal["name"] = "name"`."""
+
+    yields_name: ClassVar[bool] = False
+    """Whether a plugin's class of the same `kind` takes this one's place.
+
+    A built-in that is added after a release sets this, since a plugin for that release may already use the name.
+    """
 
     kind: str
 

@@ -1,7 +1,7 @@
 """Reservation pay is a uniformly distributed multiple of the cost. It uses only what any plugin can."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -31,6 +31,7 @@ class Uniform(Acceptance):
     """Reservation pay is anywhere between `low` and `high` times the cost, each value as likely as another."""
 
     kind: Literal["uniform"] = "uniform"
+    yields_name: ClassVar[bool] = True
 
     low: NonNegative
     """The lowest reservation pay, as a multiple of the cost."""
