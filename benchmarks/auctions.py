@@ -8,7 +8,7 @@ import crowdspec
 from benchmarks.harness import SHARED, Table, duration, reference_case, timed
 from crowdspec.design.bidding import collect_bids
 from crowdspec.design.clarke import clarke_pivots
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packing
 from crowdspec.solving import prepare
@@ -46,7 +46,7 @@ def _payments() -> Table:
     def cold(position: int) -> float:
         others = bundles.driver != bundles.driver[winners[position]]
         packing = Packing(market, bundles.take(others), bidding.saving[others])
-        solved, seconds = timed(lambda: solve_model(formulate(packing, job.run), job.run))
+        solved, seconds = timed(lambda: solve_whole(formulate(packing, job.run), job.run))
         pay = bidding.bids.amount[winners[position]] + pivots.best.value - solved.value
         if abs(pay - pivots.pay[position]) > 1e-5:
             raise RuntimeError(f"the cold solve pays {pay}, and the warm one {pivots.pay[position]}")

@@ -1,13 +1,11 @@
 """Everything that a plugin may import, and all that the built-in mechanisms do. docs/plugins.md shows how it fits."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
 from crowdspec.acceptance.base import Acceptance, ReservationPay
 from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Bools, Floats, Ints, Ragged, Texts
 from crowdspec.base.errors import InputError, NoSolutionError, Problems, listed
 from crowdspec.base.files import Files
+from crowdspec.base.jit import kernel
 from crowdspec.base.options import NonNegative
 from crowdspec.design.auction import Auction, budget_claim
 from crowdspec.design.bidding import Bidding
@@ -19,6 +17,8 @@ from crowdspec.market.bundles import Bundles
 from crowdspec.market.columns import Columns
 from crowdspec.market.linear import Envelope, Linear
 from crowdspec.market.market import Market, Needs
+from crowdspec.optimise.modelling import new_model
+from crowdspec.optimise.solution import ModelSolution, solve_model
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
@@ -32,11 +32,6 @@ from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
 from crowdspec.run import Run
 from crowdspec.tables.source import FileFormat, SourceData
 from crowdspec.travel.base import Places, TabulatedTravel, Travel, TravelOracle, TravelRequest
-
-if TYPE_CHECKING:
-    from crowdspec.base.jit import kernel
-    from crowdspec.optimise.modelling import new_model
-    from crowdspec.optimise.solvers import solve_model
 
 __all__ = [
     "Acceptance",
@@ -58,6 +53,7 @@ __all__ = [
     "Linear",
     "Market",
     "Mechanism",
+    "ModelSolution",
     "Needs",
     "NoSolutionError",
     "NonNegative",
@@ -101,16 +97,3 @@ __all__ = [
     "select",
     "solve_model",
 ]
-
-# These load Numba or linopy, which takes longer than most commands do.
-_LOADED_ON_USE = {"kernel": "base.jit", "new_model": "optimise.modelling", "solve_model": "optimise.solvers"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LOADED_ON_USE:
-        raise AttributeError(f"module 'crowdspec.plugin' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"crowdspec.{_LOADED_ON_USE[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__

@@ -1,10 +1,8 @@
-"""How kernels are compiled. Importing this loads Numba, so only files of kernels do."""
+"""How kernels are compiled. Numba is loaded when the first one is defined, not on import."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.core import event
 
 from crowdspec.base.clock import compilation_watcher
 
@@ -12,8 +10,12 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[Kernel], Kernel]:
-    """Numba's `njit`, cached on disk where possible, and free of the GIL so that threads and Ctrl-C work."""
-    njit: Any = numba.njit
+    """Numba's `njit`, cached on disk where possible, and free of the GIL so that threads and Ctrl-C work.
+
+    Write `@kernel()`, with any of `njit`'s options. Compiling does not count against the time limit. Using the
+    decorator loads Numba, so keep kernels in a module that is imported only when a solve needs it.
+    """
+    njit = _load_njit()
     options = {"nogil": True, "error_model": "numpy"} | options
 
     def compiled(function: Kernel) -> Kernel:
@@ -25,16 +27,21 @@ def kernel(**options: Any) -> Callable[[Kernel], Kernel]:
     return compiled
 
 
-class _CompilationListener(event.Listener):
-    """Passes Numba's events to the run, if any, on whose behalf this thread works."""
+@functools.cache
+def _load_njit() -> Any:
+    import numba
+    from numba.core import event
 
-    def on_start(self, _: event.Event) -> None:
-        if watcher := compilation_watcher.get():
-            watcher(True)
+    class CompilationListener(event.Listener):
+        """Passes Numba's events to the run, if any, on whose behalf this thread works."""
 
-    def on_end(self, _: event.Event) -> None:
-        if watcher := compilation_watcher.get():
-            watcher(False)
+        def on_start(self, _: event.Event) -> None:
+            if watcher := compilation_watcher.get():
+                watcher(True)
 
+        def on_end(self, _: event.Event) -> None:
+            if watcher := compilation_watcher.get():
+                watcher(False)
 
-event.register("numba:compile", _CompilationListener())
+    event.register("numba:compile", CompilationListener())
+    return numba.njit

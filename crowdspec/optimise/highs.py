@@ -80,7 +80,9 @@ def solve_program(program: Program, run: Run, *, start: Floats | None = None, **
     if status is None:
         return known
     if status in INFEASIBLE and start is None:
-        return Solved(None, -np.inf, -np.inf)
+        return Solved(None, -np.inf, -np.inf, maybe_unbounded=status != Status.kInfeasible)
+    if status == Status.kUnbounded:
+        return Solved(known.x, known.value, np.inf, maybe_unbounded=True)
     info, x, value = highs.getInfo(), known.x, known.value
     # A time-out with no solution still reports values, which are all zero.
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:

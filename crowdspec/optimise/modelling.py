@@ -1,13 +1,16 @@
-"""Building blocks of linopy models."""
+"""Building blocks of linopy models. linopy is loaded on the first call, not on import."""
+
+from __future__ import annotations
 
 import contextlib
 import threading
 from collections.abc import Iterator
-
-import linopy
-import xarray as xr
+from typing import TYPE_CHECKING
 
 from crowdspec.base.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import linopy
 
 # linopy's options belong to the process, so threads take turns with them.
 _OPTIONS_LOCK = threading.RLock()
@@ -16,6 +19,8 @@ _OPTIONS_LOCK = threading.RLock()
 @contextlib.contextmanager
 def strict_semantics() -> Iterator[None]:
     """Within this, a NaN or misaligned coefficient is an error and not a 0. Users' own models keep their setting."""
+    import linopy
+
     with _OPTIONS_LOCK, linopy.options:
         linopy.options(semantics="v1")
         yield
@@ -23,6 +28,13 @@ def strict_semantics() -> Iterator[None]:
 
 @contextlib.contextmanager
 def new_model() -> Iterator[linopy.Model]:
+    """An empty linopy model, to build inside `with new_model() as model:` and then give to `solve_model`.
+
+    Inside the block, a NaN or misaligned coefficient is an error, where linopy's default would read it as 0.
+    Only one thread at a time can be inside such a block, so solve after leaving it.
+    """
+    import linopy
+
     with strict_semantics():
         yield linopy.Model(sparse=True)
 
@@ -34,6 +46,9 @@ def grouped_sum(
 
     `variable` has one dimension. Groups with no term are absent, so read duals by label.
     """
+    import linopy
+    import xarray as xr
+
     labels = xr.DataArray(variable.labels.values[columns, None], dims=["entry", "_term"])
     coefficients = xr.ones_like(labels, float) if weights is None else labels.copy(data=weights[:, None])
     terms = linopy.LinearExpression(xr.Dataset({"coeffs": coefficients, "vars": labels}), variable.model)
@@ -41,4 +56,7 @@ def grouped_sum(
 
 
 def weighted_sum(variable: linopy.Variable, weights: Floats) -> linopy.LinearExpression:
+    """The sum of `weights * variable`, where `weights` is a plain array in the variable's shape."""
+    import xarray as xr
+
     return (variable * xr.DataArray(weights, coords=variable.coords, dims=variable.dims)).sum()

@@ -78,6 +78,8 @@ class Solved:
     """Its objective, or minus infinity."""
     bound: float
     """No solution is better than this. Minus infinity proves that there is none."""
+    maybe_unbounded: bool = False
+    """The solver said "unbounded" or "infeasible or unbounded". A model with bounded variables can ignore this."""
 
     @property
     def infeasible(self) -> bool:

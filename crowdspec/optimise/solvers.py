@@ -39,22 +39,29 @@ def check_solver(name: str, where: str) -> None:
         raise InputError.at(where, f"linopy finds no installed solver {name!r}. Install it, or name another. {hint}")
 
 
-def solve_model(model: linopy.Model, run: Run) -> Solved:
-    """Values are those of a maximisation, so a minimised objective is negated. Read `x` with `values_of`."""
+def solve_whole(model: linopy.Model, run: Run, **options: Any) -> Solved:
+    """Solve a model in one piece with the spec's solver, to which `options` are passed.
+
+    Values are those of a maximisation, so a minimised objective is negated. Read `x` with `values_of`.
+    """
+    if not len(model.variables):
+        return Solved(np.empty(0), 0.0, 0.0)
     if run.solver.name == "highs" and Program.can_hold(model):
-        return solve_program(Program.of(model), run)
+        return solve_program(Program.of(model), run, **options)
     if run.expired:
         return Solved(None, -np.inf, np.inf)
     with strict_semantics(), _silenced(), tempfile.TemporaryDirectory() as folder:
         files: dict[str, Any] = {"problem_fn": Path(folder, "model.lp"), "solution_fn": Path(folder, "model.sol")}
-        _, condition = model.solve(run.solver.name, progress=False, reformulate_sos="auto", **files, **_options(run))
-    if "infeasible" in condition:
-        return Solved(None, -np.inf, -np.inf)
+        options = _options(run) | options
+        _, condition = model.solve(run.solver.name, progress=False, reformulate_sos="auto", **files, **options)
+    if "infeasible" in condition or "unbounded" in condition:
+        return Solved(None, -np.inf, -np.inf if "infeasible" in condition else np.inf, "unbounded" in condition)
     if model.status != "ok":
         return Solved(None, -np.inf, np.inf)
     program = Program.of(model)
     x = np.where(program.integer, np.round(model.matrices.sol), model.matrices.sol)
-    if not program.allows(x, 1e-6):  # a time-out with no solution is reported as all zeros
+    # A time-out with no solution is reported as all zeros. `allows` cannot judge a model that `Program` cannot hold.
+    if (condition != "optimal" or Program.can_hold(model)) and not program.allows(x, 1e-6):
         return Solved(None, -np.inf, np.inf)
     sign = 1 if model.objective.sense == "max" else -1
     value = program.objective(x) if model.is_linear else sign * float(model.objective.value or 0.0)

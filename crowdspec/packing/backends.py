@@ -9,7 +9,7 @@ from crowdspec.base.arrays import Bools, Ints
 from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.modelling import strict_semantics, weighted_sum
 from crowdspec.optimise.program import Program, Solved
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from crowdspec.packing.closing import close_gap
 from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packing
@@ -47,12 +47,12 @@ class WholeModel:
     def solve(self, banned: Bools, known: Ints | None, run: Run) -> Solved:
         with strict_semantics():  # which also makes threads take turns with the model
             if not banned.any():
-                return solve_model(self.model, run)
+                return solve_whole(self.model, run)
             self.model.add_constraints(
                 weighted_sum(self.model.variables["chosen"], banned.astype(float)) <= 0, name="banned"
             )
             try:
-                return solve_model(self.model, run)
+                return solve_whole(self.model, run)
             finally:
                 self.model.remove_constraints("banned")
 

@@ -15,7 +15,7 @@ import xarray as xr
 
 from crowdspec.base.arrays import Floats, Ints, Ragged
 from crowdspec.optimise.modelling import new_model, strict_semantics
-from crowdspec.optimise.solvers import solve_model, values_of
+from crowdspec.optimise.solvers import solve_whole, values_of
 from crowdspec.routing.problem import DESTINATION, FIRST_STOP, ORIGIN, Routes, RoutingProblem
 from crowdspec.run import Run
 
@@ -88,7 +88,7 @@ def _solve(problem: RoutingProblem, stops: _Stops, run: Run) -> tuple[Ints, floa
     if run.expired or not (usable[:-1].any(axis=1).all() and usable[:, 1:].any(axis=0).all()):
         return None
     model = _model(problem, stops, usable, np.where(usable, minutes, 0.0), np.where(usable, distances, 0.0))
-    while (solved := solve_model(model, run.portion(gap=0.0))).x is not None:
+    while (solved := solve_whole(model, run.portion(gap=0.0))).x is not None:
         driven = values_of(model.variables["driven"], solved)
         order, clock = [0], problem.start
         while order[-1] != len(stops.nodes) - 1:

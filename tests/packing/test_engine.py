@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crowdspec
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from crowdspec.packing.engine import pack
 from crowdspec.packing.model import formulate
 from crowdspec.packing.problem import Packing
@@ -33,7 +33,7 @@ def test_the_engine_agrees_with_one_integer_program_over_every_candidate(tasks, 
     packing = packing_of(job)
     packed = pack(packing, job.run)
     assert packed.proved
-    assert packed.value == pytest.approx(solve_model(formulate(packing, job.run), job.run).value)
+    assert packed.value == pytest.approx(solve_whole(formulate(packing, job.run), job.run).value)
 
 
 @pytest.mark.parametrize("seed", [17, 19])

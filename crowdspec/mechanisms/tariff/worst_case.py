@@ -78,12 +78,12 @@ def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) ->
 def _by_model(willing: sparse.csr_array, margins: Floats, busy: Bools, run: Run) -> tuple[Ints | None, float]:
     """The worst matching found in which the `busy` drivers work, and a bound on such matchings."""
     from crowdspec.optimise.highs import solve_program
-    from crowdspec.optimise.solvers import solve_model, values_of
+    from crowdspec.optimise.solvers import solve_whole, values_of
 
     run.progress("Seeking the worst case")
     model = worst_case_model(willing, margins, busy)
     is_highs = run.solver.name == "highs"
-    solved = solve_program(Program.of(model), run, **_JUST_BRANCH) if is_highs else solve_model(model, run)
+    solved = solve_program(Program.of(model), run, **_JUST_BRANCH) if is_highs else solve_whole(model, run)
     if solved.x is None:
         return None, -solved.bound
     return _made_whole(willing, values_of(model.variables["paired"], solved), margins), -solved.bound

@@ -11,7 +11,7 @@ from crowdspec.mechanisms.equilibrium.master import clear
 from crowdspec.mechanisms.equilibrium.model import Drivers, Sensitivity, Shippers, TwoSided
 from crowdspec.mechanisms.equilibrium.plain import plain_model
 from crowdspec.mechanisms.equilibrium.quotas import bundle_quotas
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from crowdspec.run import Run, SolverOptions
 from tests.mechanisms.equilibrium.markets import bundles, cost_of, drawn_bids, every_leg, random_market
 
@@ -21,7 +21,7 @@ def exact(market, bids, **solver):
 
 
 def plain_value(market, bids, whole):
-    return solve_model(plain_model(market, bids, whole=whole), Run()).value
+    return solve_whole(plain_model(market, bids, whole=whole), Run()).value
 
 
 def brute_force(market, bids):

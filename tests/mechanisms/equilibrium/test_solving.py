@@ -5,7 +5,7 @@ import math
 import pytest
 
 import crowdspec
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from crowdspec.solving import prepare
 from tests.conftest import ROOT
 from tests.mechanisms.equilibrium.specs import changed, solved, two_sided
@@ -102,7 +102,7 @@ def test_the_methods_see_the_same_costs_and_only_exact_is_optimal():
 def test_the_exported_model_has_the_planned_optimum(method):
     job = prepare(crowdspec.load(two_sided(), settings={"mechanism.method": method}))
     outcome = job.solve()
-    value = solve_model(job.spec.mechanism.model(job.market, job.run), job.run).value
+    value = solve_whole(job.spec.mechanism.model(job.market, job.run), job.run).value
     assert value == pytest.approx(outcome.details.get("planned_surplus", outcome.objective.value))
 
 

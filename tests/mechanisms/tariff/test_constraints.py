@@ -7,7 +7,7 @@ from scipy.stats import norm
 import crowdspec
 from benchmarks.tariff_paper import City
 from crowdspec.base.errors import InputError, NoSolutionError
-from crowdspec.optimise.solvers import solve_model
+from crowdspec.optimise.solvers import solve_whole
 from tests.brute_force import best_packing, job_of
 from tests.mechanisms.tariff.tariff_markets import (
     assert_optimal,
@@ -70,7 +70,7 @@ def test_another_solver_and_the_exported_model_reach_the_same_optimum(max_tasks,
     spec = City.drawn(6, 8, 1, 30).spec(max_tasks, **mechanism)
     job, expected = job_of(spec), result_of(spec)["objective"]["value"]
     assert_optimal(result_of(spec | {"solver": {"name": "scip"}}), expected)
-    assert abs(solve_model(job.spec.mechanism.model(job.market, job.run), job.run).value) == pytest.approx(expected)
+    assert abs(solve_whole(job.spec.mechanism.model(job.market, job.run), job.run).value) == pytest.approx(expected)
 
 
 def test_grab_refuses_constraints():
