@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_limits
 
 import crowdspec
 from benchmarks.harness import SHARED, Table, duration, reference_case, timed
+from crowdspec.mechanisms.equilibrium.compact import compact_model
 from crowdspec.mechanisms.equilibrium.exchange import Exchange
 from crowdspec.mechanisms.equilibrium.grouping import Grouping
 from crowdspec.mechanisms.equilibrium.master import clear
-from crowdspec.mechanisms.equilibrium.plain import plain_model
 from crowdspec.optimise.highs import Status, load, run_highs
 from crowdspec.optimise.program import Program
 from crowdspec.solving import Job, prepare
@@ -84,7 +84,7 @@ def plain_seconds() -> tuple[float, bool]:
     """The time of the paper's baseline, and whether it finished. Its value must be the bound of `exact`."""
     exact = job(5_000, "exact")
     exchange = Exchange.open(exact.spec.mechanism, exact.market, exact.run)  # type: ignore[arg-type]
-    highs = load(Program.of(plain_model(exchange.grouping.two_sided, exchange.bids, whole=False)))
+    highs = load(Program.of(compact_model(exchange.grouping.two_sided, exchange.bids, whole=False)))
     limited = job(5_000, "exact", **{"solver.time_limit": PLAIN_SECONDS}).run
     status, seconds = timed(lambda: run_highs(highs, limited))
     if status == Status.kOptimal:

@@ -3,10 +3,10 @@
 from crowdspec.acceptance.base import Acceptance, ReservationPay
 from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Bools, Floats, Ints, Ragged, Texts
-from crowdspec.base.errors import InputError, NoSolutionError, Problems, listed
+from crowdspec.base.errors import InputError, NoSolutionError, Problems, did_you_mean, listed
 from crowdspec.base.files import Files
 from crowdspec.base.jit import kernel
-from crowdspec.base.options import NonNegative
+from crowdspec.base.options import NonNegative, Number
 from crowdspec.design.auction import Auction, budget_claim
 from crowdspec.design.bidding import Bidding
 from crowdspec.design.clarke import Pivots, clarke_pivots
@@ -14,12 +14,13 @@ from crowdspec.design.games import Game, Lie, Report, Share
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
-from crowdspec.market.columns import Columns
+from crowdspec.market.columns import Columns, Ids
 from crowdspec.market.linear import Envelope, Linear
 from crowdspec.market.market import Market, Needs
 from crowdspec.optimise.modelling import new_model
-from crowdspec.optimise.solution import ModelSolution, solve_model
+from crowdspec.optimise.solution import MatrixSolution, ModelSolution, solve_matrix, solve_model
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
+from crowdspec.outcome.rows import routes_of
 from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
@@ -30,7 +31,9 @@ from crowdspec.routing.evaluator import Timetable, drive
 from crowdspec.routing.listing import list_bundles
 from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
 from crowdspec.run import Run
+from crowdspec.spec.sections import TableSource
 from crowdspec.tables.source import FileFormat, SourceData
+from crowdspec.tables.table import Table
 from crowdspec.travel.base import Places, TabulatedTravel, Travel, TravelOracle, TravelRequest
 
 __all__ = [
@@ -47,16 +50,19 @@ __all__ = [
     "Files",
     "Floats",
     "Game",
+    "Ids",
     "InputError",
     "Ints",
     "Lie",
     "Linear",
     "Market",
+    "MatrixSolution",
     "Mechanism",
     "ModelSolution",
     "Needs",
     "NoSolutionError",
     "NonNegative",
+    "Number",
     "Objective",
     "Packed",
     "Packing",
@@ -76,6 +82,8 @@ __all__ = [
     "Selection",
     "Share",
     "SourceData",
+    "Table",
+    "TableSource",
     "TabulatedTravel",
     "Texts",
     "Timetable",
@@ -85,6 +93,7 @@ __all__ = [
     "Valuation",
     "budget_claim",
     "clarke_pivots",
+    "did_you_mean",
     "drive",
     "hookimpl",
     "is_unconstrained",
@@ -94,6 +103,8 @@ __all__ = [
     "new_model",
     "pack",
     "packing_model",
+    "routes_of",
     "select",
+    "solve_matrix",
     "solve_model",
 ]

@@ -100,6 +100,24 @@ def test_a_model_needs_an_objective_unless_it_is_empty(run):
         plugin.solve_model(model, run)
 
 
+def test_a_matrix_lp_gives_duals_and_an_integer_one_does_not():
+    knapsack = np.array([7.0, 5, 4]), [[4, 3, 2]], (-np.inf, 5), (0, 1), plugin.Run()
+    relaxed, whole = plugin.solve_matrix(*knapsack), plugin.solve_matrix(*knapsack, integer=True)
+    assert (relaxed.status, relaxed.value, *relaxed.x, *relaxed.duals) == ("optimal", 9.25, 0.75, 0, 1, 1.75)
+    assert (whole.status, whole.value, whole.bound, whole.x.tolist(), whole.duals) == ("optimal", 9, 9, [0, 1, 1], None)
+
+
+@pytest.mark.parametrize(("most", "status"), [(-1, "infeasible"), (1, "unbounded")])
+def test_a_matrix_without_a_solution_says_why(most, status):
+    solution = plugin.solve_matrix(np.ones(2), [[0, 1]], (-np.inf, most), (0, np.inf), plugin.Run(), integer=True)
+    assert (solution.status, solution.x, solution.duals) == (status, None, None)
+
+
+def test_a_matrix_with_no_columns_yet_has_duals_of_zero():
+    solution = plugin.solve_matrix(np.empty(0), np.empty((2, 0)), (0, 1), (0, 1), plugin.Run())
+    assert (solution.value, solution.duals.tolist()) == (0, [0, 0])
+
+
 class BestBundle(plugin.Mechanism):
     """Gives out the one bundle with the highest fees, for no pay."""
 

@@ -33,16 +33,6 @@ class Choice(Acceptance):
     driver_nest_sensitivity: Sensitivity | None = None
     """Of the choice among bundles (φ̂). Absent: equal to `driver_sensitivity`."""
 
-    @property
-    def shipper_scales(self) -> tuple[float, float]:
-        """The sensitivities for taking part, and within the nest."""
-        return self.shipper_sensitivity, self.shipper_nest_sensitivity or self.shipper_sensitivity
-
-    @property
-    def driver_scales(self) -> tuple[float, float]:
-        """The sensitivities for taking part, and within the nest."""
-        return self.driver_sensitivity, self.driver_nest_sensitivity or self.driver_sensitivity
-
     def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay:
         """Offered one bundle, a driver chooses between it and opting out, which is a binary logit."""
         slope = np.full(len(bundles), self.driver_sensitivity)

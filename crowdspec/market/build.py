@@ -8,7 +8,8 @@ from crowdspec.base.arrays import Ints, positions_within
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.limits import AGENT_CELLS, AGENTS, DEPOT_PAIRS
 from crowdspec.market.agents import Drivers, Tasks, Trips
-from crowdspec.market.identity import Roster, read_counts
+from crowdspec.market.columns import Roster
+from crowdspec.market.identity import read_counts
 from crowdspec.market.locations import Locations
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.read_bids import read_bids

@@ -1,13 +1,17 @@
 """Tables held as one array a column."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Ints, Ragged, Texts, positions_within
+
+_COPY_NUMBER = re.compile("[1-9][0-9]{0,8}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +41,45 @@ class Ids:
         pairs = zip(self.written[chosen.row].tolist(), chosen.copy.tolist(), strict=True)
         return [f"{name}#{copy}" if copy else name for name, copy in pairs]
 
+    def find(self, names: list[str]) -> tuple[Ints, Ints]:
+        """For each name, the first agent that it stands for, or -1, and how many: `id` stands for all its copies.
+
+        These must be the ids of a whole table, such as `market.tasks.ids`, and not rows taken from one.
+        """
+        return Roster(self, np.bincount(self.row, minlength=len(self.written))).find(names)
+
     def take(self, agents: Ints) -> "Ids":
         return Ids(self.written, self.row[agents], self.copy[agents])
 
     def repeated(self, counts: Ints) -> "Ids":
         copies = (positions_within(counts) + 1) * np.repeat(counts > 1, counts)
         return Ids(self.written, np.repeat(self.row, counts), copies.astype(np.int32))
+
+
+class Roster:
+    """Finds agents by id once `count` is applied, without spelling the id of every copy."""
+
+    def __init__(self, ids: Ids, counts: Ints) -> None:
+        self.written = {name: row for row, name in enumerate(ids.written.tolist())}
+        # The extra entries are for an id that names no row.
+        self._first, self._counts = np.append(np.cumsum(counts) - counts, -1), np.append(counts, 0)
+
+    def find(self, names: list[str]) -> tuple[Ints, Ints]:
+        """For each id, the first agent that it stands for, or -1, and how many it stands for."""
+        rows = np.fromiter(map(self.written.get, names, repeat(-1)), np.int64, len(names))
+        first, copies = self._first[rows], self._counts[rows]
+        others = np.flatnonzero(rows < 0)
+        first[others] = [self.copy_named(names[at]) for at in others.tolist()]
+        copies[others] = first[others] >= 0
+        return first, copies
+
+    def copy_named(self, name: str) -> int:
+        """The agent `id#number`, or -1."""
+        original, _, number = name.rpartition("#")
+        row = self.written.get(original, -1)
+        count = self._counts[row]
+        is_copy = count > 1 and _COPY_NUMBER.fullmatch(number) and int(number) <= count
+        return int(self._first[row]) + int(number) - 1 if is_copy else -1
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import zlib
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from crowdspec.base.arrays import Floats
+from crowdspec.base.errors import Problems, did_you_mean
 from crowdspec.base.files import Files
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.agents import Depots, Drivers, Tasks, Trips
 from crowdspec.market.bundles import Bids, Bundles
 from crowdspec.market.linear import Linear
-from crowdspec.spec.sections import BundleRules, Constraint
+from crowdspec.spec.sections import BundleRules, Constraint, TableSource
+from crowdspec.tables.table import Table
 from crowdspec.travel.base import Places, Travel
 
 if TYPE_CHECKING:
@@ -93,6 +96,21 @@ class Market:
     def placed_constraints(self) -> list[tuple[str, Constraint]]:
         """Each constraint with its place in the spec, for messages."""
         return [(self.where(f"constraints[{number}]"), rule) for number, rule in enumerate(self.constraints, 1)]
+
+    def read_table(self, source: TableSource, key: str, fields: Collection[str], problems: Problems) -> Table:
+        """The table that an option holds or names, such as the one at `key = "mechanism.prices"`, with these columns.
+
+        Faults in its cells go to `problems` as its columns are read. Raises `InputError` if the file cannot be read.
+        """
+        from crowdspec.tables.reader import read_table
+
+        where = self.where(key)
+        if not isinstance(source, list):
+            return read_table(source, self.files, problems, where=where, fields=fields)
+        table, name = Table.from_records(source, label=where, problems=problems), key.rpartition(".")[2]
+        for column in [column for column in table.columns if column not in fields]:
+            problems.error(where, f"{column!r} is not a field of {name}. {did_you_mean(column, fields)}")
+        return table
 
     def random(self, purpose: str) -> np.random.Generator:
         """A generator that depends on the seed, the day and `purpose` alone."""

@@ -8,7 +8,7 @@ from crowdspec.base.arrays import Ints, Ragged, positions_within
 from crowdspec.base.errors import did_you_mean
 from crowdspec.base.limits import BID_TASKS, BUNDLES
 from crowdspec.market.bundles import Bids, Bundles
-from crowdspec.market.identity import Roster
+from crowdspec.market.columns import Roster
 from crowdspec.tables.table import Table
 
 # Rows are split into lists of ids this many at a time, since lists take far more memory than arrays.

@@ -90,7 +90,9 @@ def solve_program(program: Program, run: Run, *, start: Floats | None = None, **
         found = np.where(program.integer, np.round(found), found)
         if program.objective(found) > value:
             x, value = found, program.objective(found)
-    if status == Status.kOptimal and (not program.integer.any() or highs.getOptionValue("mip_rel_gap")[1] == 0):
+    if status == Status.kOptimal and not program.integer.any():
+        return Solved(x, value, value, duals=np.array(highs.getSolution().row_dual))
+    if status == Status.kOptimal and highs.getOptionValue("mip_rel_gap")[1] == 0:
         return Solved(x, value, value)
     trusted = program.integer.any() and status not in INFEASIBLE and info.mip_dual_bound >= value - 1e-6
     return Solved(x, value, max(value, info.mip_dual_bound) if trusted and np.isfinite(info.mip_dual_bound) else np.inf)

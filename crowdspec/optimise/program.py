@@ -80,6 +80,8 @@ class Solved:
     """No solution is better than this. Minus infinity proves that there is none."""
     maybe_unbounded: bool = False
     """The solver said "unbounded" or "infeasible or unbounded". A model with bounded variables can ignore this."""
+    duals: Floats | None = None
+    """Each row's dual, where `solve_program` solved an LP to optimality."""
 
     @property
     def infeasible(self) -> bool:

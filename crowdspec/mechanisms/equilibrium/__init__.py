@@ -3,9 +3,9 @@
 From "A market-based efficient matching mechanism for crowdsourced delivery systems with demand/supply elasticities".
 """
 
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.equilibrium.mechanism import Equilibrium
+from crowdspec.plugin import Mechanism, hookimpl
+
+from .mechanism import Equilibrium
 
 
 @hookimpl

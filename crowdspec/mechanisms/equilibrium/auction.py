@@ -10,18 +10,17 @@ q places whose first place is number f has its root in row 2f + 1, and the leaf 
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.base.jit import kernel
+from crowdspec.plugin import Bools, Floats, Ints, kernel
 
 
-def auction(gains: Floats, limits: Ints) -> tuple[Ints, Floats]:
-    """Each agent's option (-1 opts out, which gains 0) and each option's price, for the greatest total gain."""
-    agents, offered = len(gains), np.flatnonzero(limits)
+def auction(values: Floats, limits: Ints) -> tuple[Ints, Floats]:
+    """Each agent's option (-1 opts out, which is worth 0) and each option's price, for the greatest total value."""
+    agents, offered = len(values), np.flatnonzero(limits)
     # One spare place keeps an option that everyone could take from ever being full.
     places = np.minimum(limits[offered], agents + 1).astype(np.int64)
     choice, prices = np.full(agents, -1), np.zeros(len(offered))
     losses = np.empty((2 * places.sum(), len(offered) + 1))
-    offers = np.ascontiguousarray(gains if len(offered) == len(limits) else gains[:, offered], np.float64)
+    offers = np.ascontiguousarray(values if len(offered) == len(limits) else values[:, offered], np.float64)
     _allocate(offers, places, np.cumsum(places) - places, losses, choice, prices)
     every_price = np.zeros(len(limits))
     every_price[offered] = prices
@@ -29,14 +28,14 @@ def auction(gains: Floats, limits: Ints) -> tuple[Ints, Floats]:
 
 
 @kernel()
-def _allocate(gains: Floats, places: Ints, first: Ints, losses: Floats, choice: Ints, prices: Floats) -> None:
+def _allocate(values: Floats, places: Ints, first: Ints, losses: Floats, choice: Ints, prices: Floats) -> None:
     options = len(places)
     holder, used = np.empty(len(losses) // 2, np.int64), np.zeros(options, np.int64)
-    waiting = _seat_at_no_price(gains, places, first, losses, choice, holder, used)
+    waiting = _assign_favourites(values, places, first, losses, choice, holder, used)
     distance, previous = np.empty(options + 1), np.empty(options + 1, np.int64)
     settled = np.empty(options + 1, np.bool_)
     for newcomer in waiting:
-        option = _shortest_path(gains[newcomer], places, first, losses, used, prices, distance, previous, settled)
+        option = _shortest_path(values[newcomer], places, first, losses, used, prices, distance, previous, settled)
         place = -1
         if option < options:
             place = used[option]
@@ -51,8 +50,8 @@ def _allocate(gains: Floats, places: Ints, first: Ints, losses: Floats, choice: 
             if option < options:
                 holder[first[option] + place] = agent
                 node = places[option] + place
-                _write_leaf(losses[2 * first[option] + node], gains[agent], option)
-                while node > 1 and _play(losses, 2 * first[option], node // 2):
+                _write_leaf(losses[2 * first[option] + node], values[agent], option)
+                while node > 1 and _update_node(losses, 2 * first[option], node // 2):
                     node //= 2
             if source < 0:
                 break
@@ -60,20 +59,20 @@ def _allocate(gains: Floats, places: Ints, first: Ints, losses: Floats, choice: 
 
 
 @kernel()
-def _seat_at_no_price(
-    gains: Floats, places: Ints, first: Ints, losses: Floats, choice: Ints, holder: Ints, used: Ints
+def _assign_favourites(
+    values: Floats, places: Ints, first: Ints, losses: Floats, choice: Ints, holder: Ints, used: Ints
 ) -> Ints:
     """Give agents their favourites while places last, build the trees, and return the agents left over."""
-    agents, options = gains.shape
+    agents, options = values.shape
     waiting, count = np.empty(agents, np.int64), 0
     for agent in range(agents):
         best, most = -1, 0.0
         for option in range(options):
-            if gains[agent, option] > most:
-                best, most = option, gains[agent, option]
+            if values[agent, option] > most:
+                best, most = option, values[agent, option]
         if best >= 0 and used[best] < places[best]:
             choice[agent], holder[first[best] + used[best]] = best, agent
-            _write_leaf(losses[2 * first[best] + places[best] + used[best]], gains[agent], best)
+            _write_leaf(losses[2 * first[best] + places[best] + used[best]], values[agent], best)
             used[best] += 1
         elif best >= 0:
             waiting[count] = agent
@@ -82,13 +81,13 @@ def _seat_at_no_price(
         for place in range(used[option], places[option]):
             losses[2 * first[option] + places[option] + place] = np.inf
         for node in range(places[option] - 1, 0, -1):
-            _play(losses, 2 * first[option], node)
+            _update_node(losses, 2 * first[option], node)
     return waiting[:count]
 
 
 @kernel()
 def _shortest_path(
-    gain: Floats,
+    value: Floats,
     places: Ints,
     first: Ints,
     losses: Floats,
@@ -101,7 +100,7 @@ def _shortest_path(
     """Dijkstra from a newcomer to the nearest free place or to opting out. Raises the prices of the options passed."""
     options = len(prices)
     for option in range(options + 1):
-        distance[option] = prices[option] - gain[option] if option < options else 0.0
+        distance[option] = prices[option] - value[option] if option < options else 0.0
         previous[option], settled[option] = -1, False
     while True:
         nearest = options
@@ -123,14 +122,14 @@ def _shortest_path(
 
 
 @kernel(inline="always")
-def _write_leaf(leaf: Floats, gain: Floats, held: int) -> None:
-    for option in range(len(gain)):
-        leaf[option] = gain[held] - gain[option]
-    leaf[len(gain)] = gain[held]
+def _write_leaf(leaf: Floats, value: Floats, held: int) -> None:
+    for option in range(len(value)):
+        leaf[option] = value[held] - value[option]
+    leaf[len(value)] = value[held]
 
 
 @kernel(inline="always")
-def _play(losses: Floats, tree: int, node: int) -> bool:
+def _update_node(losses: Floats, tree: int, node: int) -> bool:
     """Set a node to the lesser of its children, and say whether that changed it."""
     changed = False
     parent, left, right = losses[tree + node], losses[tree + 2 * node], losses[tree + 2 * node + 1]

@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints, positions_within
-from crowdspec.base.errors import Problems, did_you_mean, listed
-from crowdspec.market.columns import Ids
-from crowdspec.market.market import Market
-from crowdspec.market.sources import rows_named
-from crowdspec.mechanisms.equilibrium.grouping import Grouping
-from crowdspec.mechanisms.equilibrium.model import Drivers, distinct
-from crowdspec.spec.sections import TableSource
-from crowdspec.tables.reader import read_table
-from crowdspec.tables.table import Table
+from crowdspec.plugin import Floats, Ids, Ints, Market, Problems, Ragged, Table, TableSource, did_you_mean, listed
+
+from .data import DriverGroups, distinct
+from .grouping import Grouping
 
 _MOST_BIDS = 50_000_000
 """After a bid for a row with `count` is repeated for each copy."""
@@ -23,9 +17,9 @@ _MOST_BIDS = 50_000_000
 class ListedLegCosts:
     """Drivers' costs, looked up in their bids."""
 
-    drivers: Drivers
+    drivers: DriverGroups
     keys: Ints
-    """The driver times the number of legs, plus the leg: sorted, and closed by one that is above them all."""
+    """`driver * legs + leg` for each bid, sorted, with a sentinel at the end."""
     amounts: Floats
 
     def __call__(self, drivers: Ints, legs: Ints) -> Floats:
@@ -63,10 +57,10 @@ def read_driver_bids(source: TableSource, grouping: Grouping, problems: Problems
 
 def read_shipper_bids(source: TableSource, grouping: Grouping, problems: Problems) -> Floats:
     """Rows of `task`, `window` and `amount`, the most that the shipper would pay."""
-    ids, names = grouping.market.tasks.ids, np.array(grouping.windows, object)
+    ids, names = grouping.market.tasks.ids, Ids.of(grouping.windows)
     table = _read(source, grouping.market, "shipper_bids", ("task", "window", "amount"), problems)
     table.text("window", required=len(names) > 1)
-    windows = np.maximum(rows_named(table, "window", names, "window"), 0)
+    windows = np.maximum(_find(table, "window", names, "window")[0], 0)
     amounts = table.numbers("amount", required=True)
     rows, bidders = _bidders(table, "task", ids, windows, "window")
     _warn_of_absent(table, ids, bidders, "no bid")
@@ -76,44 +70,25 @@ def read_shipper_bids(source: TableSource, grouping: Grouping, problems: Problem
 
 
 def _read(source: TableSource, market: Market, option: str, fields: tuple[str, ...], problems: Problems) -> Table:
-    where = market.where(f"mechanism.{option}")
-    if isinstance(source, list):
-        table = Table.from_records(source, label=where, problems=problems)
-        for column in [column for column in table.columns if column not in fields]:
-            problems.error(where, f"{column!r} is not a field of {option}. {did_you_mean(column, fields)}")
-    else:
-        table = read_table(source, market.files, problems, where=where, fields=fields)
-        # An absent `from` or `to` would be read as empty cells, which have a meaning.
-        for column in [column for column in ("from", "to") if column in fields and not table.has(column)]:
-            table.text(column, required=True)
+    table = market.read_table(source, f"mechanism.{option}", fields, problems)
+    # A file's absent `from` or `to` would be read as empty cells, which have a meaning.
+    for column in [column for column in ("from", "to") if column in fields and not table.has(column)]:
+        table.text(column, required=table.from_file)
     problems.raise_if_any()
     return table
 
 
-def _spans(table: Table, column: str, ids: Ids) -> tuple[Ints, Ints]:
-    """The first agent that each cell names, and how many: a row with `count` stands for all of its copies."""
-    counts = np.bincount(ids.row, minlength=len(ids.written))
-    rows = dict(
-        zip(ids.written.tolist(), zip((np.cumsum(counts) - counts).tolist(), counts.tolist(), strict=True), strict=True)
-    )
-
-    def span(name: str) -> tuple[int, int]:
-        original, _, number = name.rpartition("#")
-        first, count = rows.get(original, (0, 0))
-        is_copy = count > 1 and number.isdecimal() and len(number) < 10 and 1 <= int(number) <= count
-        return rows.get(name, (first + int(number) - 1, 1) if is_copy else (-1, 0))
-
-    names = table.text(column).tolist()
-    spans = {name: span(name) for name in set(names)}
-    first, count = np.array([spans[name] for name in names], np.int64).reshape(-1, 2).T
-    unknown = np.flatnonzero((first < 0) & (table.text(column) != ""))
-    what = "driver" if column == "driver" else "task"
-    table.error(unknown, column, lambda row: f"there is no {what} {names[row]!r}. {did_you_mean(names[row], rows)}")
+def _find(table: Table, column: str, ids: Ids, what: str) -> tuple[Ints, Ints]:
+    """`ids.find` on a column, with an error for each unknown name."""
+    names, known = table.text(column), ids.written
+    first, count = ids.find(names.tolist())
+    unknown = np.flatnonzero((first < 0) & (names != ""))
+    table.error(unknown, column, lambda row: f"there is no {what} {names[row]!r}. {did_you_mean(names[row], known)}")
     return first, count
 
 
 def _types_named(table: Table, column: str, grouping: Grouping) -> Ints:
-    first, count = _spans(table, column, grouping.market.tasks.ids)
+    first, count = _find(table, column, grouping.market.tasks.ids, "task")
     gone = np.flatnonzero((first >= 0) & (count == 0))
     table.error(gone, column, lambda _: "this task has a count of 0, so it has no type. Remove the bid.")
     return np.append(grouping.task_type, -1)[np.where(count > 0, first, -1)]
@@ -122,14 +97,15 @@ def _types_named(table: Table, column: str, grouping: Grouping) -> Ints:
 def _bidders(table: Table, column: str, ids: Ids, options: Ints, what: str) -> tuple[Ints, Ints]:
     """The row and the agent of every bid. Raises for all that is wrong with the table."""
     table.text(column, required=True)
-    first, count = _spans(table, column, ids)
+    first, count = _find(table, column, ids, column)
     if count.sum() > _MOST_BIDS:
         message = (
             f"with `count` these are {count.sum():,} bids, over the limit of {_MOST_BIDS:,}. Use a smaller market."
         )
         table.problems.error(table.label, message)
     table.problems.raise_if_any()
-    rows, agents = np.repeat(np.arange(len(table)), count), np.repeat(first, count) + positions_within(count)
+    copies = Ragged.from_sizes(count, np.repeat(first, count))
+    rows, agents = copies.owners, copies.values + copies.positions
     heads, bid = distinct(agents * (options.max(initial=0) + 1) + options[rows])
     earlier = rows[heads[bid]]
     twice = dict(zip(rows[earlier != rows].tolist(), earlier[earlier != rows].tolist(), strict=True))

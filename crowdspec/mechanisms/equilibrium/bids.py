@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.mechanisms.equilibrium.model import NONE, TwoSided, legs_of
+from crowdspec.plugin import Floats, Ints
+
+from .data import NONE, TwoSided, legs_of
 
 
 class LegCosts(Protocol):
@@ -15,15 +16,15 @@ class LegCosts(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Bids:
-    """Both are measured from opting out, which so costs and gains 0."""
+class BidProfile:
+    """Every agent's bids, measured from opting out, which has a utility of 0."""
 
     leg_costs: LegCosts
     values: Floats
     """The most that each shipper would pay for each window."""
 
     @classmethod
-    def published(cls, market: TwoSided) -> "Bids":
+    def published(cls, market: TwoSided) -> "BidProfile":
         """The costs that the spec states, with no private part."""
         group = market.drivers.group
         return cls(

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import astuple
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crowdspec.acceptance.choice import Choice
-from crowdspec.base.arrays import Bools
-from crowdspec.base.errors import InputError, Problems, listed
-from crowdspec.market.columns import Ids
-from crowdspec.market.market import Market
-from crowdspec.market.sources import RULES
-from crowdspec.mechanisms.equilibrium.bid_tables import read_driver_bids, read_shipper_bids
-from crowdspec.mechanisms.equilibrium.grouping import Grouping
-from crowdspec.mechanisms.equilibrium.model import TwoSided, distinct
+from crowdspec.plugin import Bools, Ids, InputError, Market, Problems, listed
+
+from .bid_tables import read_driver_bids, read_shipper_bids
+from .data import Sensitivity, TwoSided, distinct
+from .grouping import Grouping
 
 if TYPE_CHECKING:
-    from crowdspec.mechanisms.equilibrium.mechanism import Equilibrium
+    from .mechanism import Equilibrium
 
 MAX_TASKS = 20
 WINDOWS = 200
@@ -26,7 +23,7 @@ CHAIN_ENTRIES = 20_000_000
 AUCTION_ENTRIES = 100_000_000
 KNOWN_COSTS = 250_000_000
 EXPORTED_VARIABLES = 10_000_000
-_THIN_GROUP = 10
+_THIN_GROUP = 10  # in smaller groups, rounding the quotas loses much of the surplus
 
 
 def check(options: Equilibrium, market: Market, problems: Problems) -> None:
@@ -67,7 +64,7 @@ def _check_rules(market: Market, problems: Problems) -> None:
             if name in market.given:
                 problems.error(market.where(name), message)
 
-    if not isinstance(market.acceptance, Choice):
+    if market.acceptance.kind != "choice":
         problems.error(
             market.where("acceptance.kind"),
             f"equilibrium cannot use {market.acceptance.kind!r}, since prices need both sides' choices. "
@@ -77,7 +74,7 @@ def _check_rules(market: Market, problems: Problems) -> None:
         fault = "is required by equilibrium" if np.isinf(most) else f"{most:.0f} is over equilibrium's limit"
         problems.error(market.where("bundles.max_tasks"), f"{fault}. Give a number from 1 to {MAX_TASKS}.")
     refuse(
-        [f"{section}.{rule}" for section in ("bundles", "drivers") for rule in RULES if rule != "max_tasks"],
+        [f"{table}.{rule}" for table in ("bundles", "drivers") for rule, _ in market.rules if rule != "max_tasks"],
         "equilibrium carries parcels one at a time, and honours no bundle rule but max_tasks. Remove this one.",
     )
     refuse(
@@ -112,7 +109,7 @@ def _check_types(grouping: Grouping, problems: Problems) -> None:
         problems.error(
             grouping.market.where("tasks.service_time"),
             f"the service time of {_named(tasks.ids, differs)} differs from that of the first task with the same "
-            "pickup and drop-off. Drivers bid on such tasks as one type, so give them one time.",
+            "pickup and drop-off. DriverGroups bid on such tasks as one type, so give them one time.",
         )
 
 
@@ -148,17 +145,13 @@ def _check_sizes(options: Equilibrium, grouping: Grouping, problems: Problems) -
 
 
 def _warn(options: Equilibrium, grouping: Grouping, problems: Problems) -> None:
-    market, choice = grouping.market, grouping.market.acceptance
-    assert isinstance(choice, Choice)
+    market = grouping.market
     if {"tasks.fare", "tasks.outsource_cost"} <= market.given.keys():
         problems.warn(
             market.where("tasks.fare"), "does not set what a shipper pays: under equilibrium the market does."
         )
-    sides = {
-        "shipper": (choice.shipper_scales, options.shipper_bids),
-        "driver": (choice.driver_scales, options.driver_bids),
-    }
-    for side, ((joining, within), table) in sides.items():
+    for side, table in ("shipper", options.shipper_bids), ("driver", options.driver_bids):
+        joining, within = astuple(Sensitivity.of(market.acceptance, side))
         if within < joining and table is None:
             problems.warn(
                 market.where(f"acceptance.{side}_nest_sensitivity"),

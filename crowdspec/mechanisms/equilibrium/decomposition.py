@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.jit import kernel
-from crowdspec.mechanisms.equilibrium.auction import auction
-from crowdspec.mechanisms.equilibrium.bids import Bids, LegCosts
-from crowdspec.mechanisms.equilibrium.model import NONE, Trade, TwoSided, legs_of, members
-from crowdspec.mechanisms.equilibrium.quotas import Quotas
+from crowdspec.plugin import Floats, Ints, kernel
+
+from .auction import auction
+from .bids import BidProfile, LegCosts
+from .data import NONE, Trade, TwoSided, legs_of, members
+from .quotas import Quotas
 
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
@@ -34,9 +34,11 @@ class Lot:
         legs = legs_of(self.paths, types)
         used = np.unique(legs[legs != NONE])
         columns = np.where(legs != NONE, np.searchsorted(used, legs), NONE)
-        gains = np.empty((len(self.drivers), len(legs)))
-        _gains(np.ascontiguousarray(leg_costs(self.drivers, used)), np.ascontiguousarray(columns), self.reserves, gains)
-        choice, discounts = auction(gains, self.limits)
+        values = np.empty((len(self.drivers), len(legs)))
+        _reserves_less_costs(
+            np.ascontiguousarray(leg_costs(self.drivers, used)), np.ascontiguousarray(columns), self.reserves, values
+        )
+        choice, discounts = auction(values, self.limits)
         won = choice != NONE
         return np.where(won[:, None], self.paths[choice], NONE), np.where(won, (self.reserves - discounts)[choice], 0)
 
@@ -46,15 +48,15 @@ def lots(market: TwoSided, quotas: Quotas, slot_reserves: Floats, most_cells: in
     drivers, groups = market.drivers, len(market.drivers.window)
     slots = slot_reserves[drivers.window[quotas.group, None], quotas.paths]
     reserves = np.where(quotas.paths != NONE, slots, 0).sum(axis=1)
-    for crowd, rows in zip(members(drivers.group, groups), members(quotas.group, groups), strict=True):
+    for agents, rows in zip(members(drivers.group, groups), members(quotas.group, groups), strict=True):
         largest = max(most_cells // max(len(rows), 1), int(most_cells**0.5))
-        parts, places = -(-len(crowd) // largest), np.repeat(rows, quotas.limit[rows])
+        parts, places = -(-len(agents) // largest), np.repeat(rows, quotas.limit[rows])
         for part in range(min(parts, len(places))):
             offered, limits = np.unique(places[part::parts], return_counts=True)
-            yield Lot(crowd[part::parts], quotas.paths[offered], limits, reserves[offered])
+            yield Lot(agents[part::parts], quotas.paths[offered], limits, reserves[offered])
 
 
-def hold_auctions(market: TwoSided, offered: list[Lot], bids: Bids, each: Mapper = map) -> Trade:
+def hold_auctions(market: TwoSided, offered: list[Lot], bids: BidProfile, each: Mapper = map) -> Trade:
     """Drivers go first, so shippers are sold only slots that exist, and no shipper's bid moves its own limits."""
     drivers = market.drivers
     paths, pay = np.full((len(drivers.group), drivers.depth), NONE), np.zeros(len(drivers.group))
@@ -65,11 +67,11 @@ def hold_auctions(market: TwoSided, offered: list[Lot], bids: Bids, each: Mapper
 
 def sell_slots(market: TwoSided, paths: Ints, values: Floats, each: Mapper = map) -> tuple[Ints, Floats]:
     """Each shipper's window and charge, from one auction a type."""
-    supply, crowds = market.count(market.slot_cells(paths)), members(market.shipper_type, market.shape[1])
+    supply, by_type = market.count(market.slot_cells(paths)), members(market.shipper_type, market.shape[1])
     windows, charges = np.full(len(values), NONE), np.zeros(len(values))
-    sales = each(lambda kind: auction(values[crowds[kind]], supply[:, kind]), list(range(len(crowds))))
-    for crowd, (choice, prices) in zip(crowds, sales, strict=True):
-        windows[crowd], charges[crowd] = choice, np.where(choice != NONE, prices[choice], 0)
+    sales = each(lambda kind: auction(values[by_type[kind]], supply[:, kind]), list(range(len(by_type))))
+    for agents, (choice, prices) in zip(by_type, sales, strict=True):
+        windows[agents], charges[agents] = choice, np.where(choice != NONE, prices[choice], 0)
     return windows, charges
 
 
@@ -87,11 +89,11 @@ def load_parcels(market: TwoSided, trade: Trade) -> Ints:
 
 
 @kernel()
-def _gains(leg_costs: Floats, columns: Ints, reserves: Floats, gains: Floats) -> None:
-    for driver in range(len(gains)):
+def _reserves_less_costs(leg_costs: Floats, columns: Ints, reserves: Floats, values: Floats) -> None:
+    for driver in range(len(values)):
         for path in range(len(columns)):
-            gain = reserves[path]
+            value = reserves[path]
             for leg in range(columns.shape[1]):
                 if columns[path, leg] >= 0:
-                    gain -= leg_costs[driver, columns[path, leg]]
-            gains[driver, path] = gain
+                    value -= leg_costs[driver, columns[path, leg]]
+            values[driver, path] = value

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.jit import kernel
-from crowdspec.mechanisms.equilibrium.model import Drivers, Sensitivity, Shippers
+from crowdspec.plugin import Floats, Ints, kernel
+
+from .data import DriverGroups, Sensitivity, ShipperGroups
 
 
-def draw_values(shippers: Shippers, generator: np.random.Generator) -> Floats:
+def draw_values(shippers: ShipperGroups, generator: np.random.Generator) -> Floats:
     """The most that each shipper would pay for each window."""
     values = shippers.value[shippers.group]
     values += _gumbel(generator, values.shape) / shippers.sensitivity.within
@@ -25,13 +25,13 @@ class DrawnLegCosts:
     legs in use are drawn: 200 types have 40,400 legs a driver.
     """
 
-    drivers: Drivers
+    drivers: DriverGroups
     key: int
     joining: Floats
     """Each driver's taste for taking part. Every bundle has one first leg, which carries it."""
 
     @classmethod
-    def draw(cls, drivers: Drivers, generator: np.random.Generator) -> "DrawnLegCosts":
+    def draw(cls, drivers: DriverGroups, generator: np.random.Generator) -> "DrawnLegCosts":
         key = int(generator.integers(2**63))
         return cls(drivers, key, _taste_for_joining(generator, len(drivers.group), drivers.sensitivity))
 

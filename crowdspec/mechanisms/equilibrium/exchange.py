@@ -9,33 +9,33 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crowdspec.market.market import Market
-from crowdspec.mechanisms.equilibrium.bid_tables import read_driver_bids, read_shipper_bids
-from crowdspec.mechanisms.equilibrium.bids import Bids
-from crowdspec.mechanisms.equilibrium.decomposition import Lot, hold_auctions, lots, sell_slots
-from crowdspec.mechanisms.equilibrium.draws import DrawnLegCosts, draw_values
-from crowdspec.mechanisms.equilibrium.grouping import Grouping
-from crowdspec.mechanisms.equilibrium.master import Clearing, clear
-from crowdspec.mechanisms.equilibrium.model import NONE
-from crowdspec.mechanisms.equilibrium.quotas import bundle_quotas
-from crowdspec.mechanisms.equilibrium.settlement import Settlement, settlement
-from crowdspec.outcome.allocation import Objective
-from crowdspec.run import Run
+from crowdspec.plugin import Market, Objective, Run
+
+from .bid_tables import read_driver_bids, read_shipper_bids
+from .bids import BidProfile
+from .data import NONE
+from .decomposition import Lot, hold_auctions, lots, sell_slots
+from .draws import DrawnLegCosts, draw_values
+from .grouping import Grouping
+from .master import Clearing, clear
+from .quotas import bundle_quotas
+from .settlement import Settlement, settlement
 
 if TYPE_CHECKING:
-    from crowdspec.mechanisms.equilibrium.exact import Optimum
-    from crowdspec.mechanisms.equilibrium.mechanism import Equilibrium
+    from .exact import Optimum
+    from .mechanism import Equilibrium
 
-_WORTH_THREADS = 20_000
-"""Agents."""
+_AGENTS_FOR_THREADS = 20_000  # below this, starting threads takes longer than the auctions
 
 
 @dataclass(frozen=True, eq=False)
 class Exchange:
+    """A market with its clearing prices, ready to settle any bids."""
+
     options: Equilibrium
     grouping: Grouping
     clearing: Clearing
-    bids: Bids
+    bids: BidProfile
     """The true private costs: the user's tables, or else the day's draws."""
 
     @classmethod
@@ -54,15 +54,15 @@ class Exchange:
             )
         return cls(options, grouping, clearing, _private_costs(options, grouping, run))
 
-    def settle(self, bids: Bids, run: Run) -> Settlement:
+    def settle(self, bids: BidProfile, run: Run) -> Settlement:
         """Who trades for how much, when `bids` are what the agents state."""
         market, method = self.grouping.two_sided, self.options.method
         if method == "decomposition":
             run.progress("Holding the auctions")
-            trade = hold_auctions(market, self._lots, bids, run.map if market.agents >= _WORTH_THREADS else map)
+            trade = hold_auctions(market, self._lots, bids, run.map if market.agents >= _AGENTS_FOR_THREADS else map)
             return settlement(self.grouping, self.clearing, bids, trade, {"method": method})
         if method == "no_private_info":
-            optimum = self._blind(bids, run)
+            optimum = self._without_private_info(bids, run)
             figures = {"method": method, "planned_surplus": optimum.surplus}
             return settlement(self.grouping, self.clearing, bids, optimum.trade, figures)
         optimum = self.optimum(bids, run)
@@ -71,10 +71,10 @@ class Exchange:
         objective = Objective("surplus", optimum.surplus, optimum.surplus if optimum.proved else optimum.bound)
         return replace(settled, objective=objective, status="optimal" if optimum.proved else "feasible")
 
-    def optimum(self, bids: Bids | None, run: Run) -> Optimum:
+    def optimum(self, bids: BidProfile | None, run: Run) -> Optimum:
         """The best allocation for these bids, or with None for the published costs."""
-        from crowdspec.mechanisms.equilibrium.bidders import Bidders
-        from crowdspec.mechanisms.equilibrium.exact import optimise
+        from .bidders import Bidders
+        from .exact import optimise
 
         market = self.grouping.two_sided
         bidders = Bidders.groups(market) if bids is None else Bidders.individuals(market, bids)
@@ -87,17 +87,17 @@ class Exchange:
         return optimum
 
     @cached_property
-    def published(self) -> Bids:
-        return Bids.published(self.grouping.two_sided)
+    def published(self) -> BidProfile:
+        return BidProfile.published(self.grouping.two_sided)
 
     @cached_property
     def _lots(self) -> list[Lot]:
         fluid = self.clearing.fluid
         return list(lots(fluid.market, bundle_quotas(fluid), fluid.prices + self.options.reserve_margin))
 
-    def _blind(self, bids: Bids, run: Run) -> Optimum:
-        """The plan on published costs. An agent drops out if it is given what it has no bid for."""
-        from crowdspec.mechanisms.equilibrium.exact import at_prices
+    def _without_private_info(self, bids: BidProfile, run: Run) -> Optimum:
+        """The optimum for the published costs, less the agents who are given something that they did not bid on."""
+        from .exact import at_prices
 
         market, optimum = self.grouping.two_sided, self.optimum(None, run)
         trade = optimum.trade
@@ -109,9 +109,9 @@ class Exchange:
         return replace(optimum, trade=at_prices(market, self.published, paths, windows, optimum.prices))
 
 
-def _private_costs(options: Equilibrium, grouping: Grouping, run: Run) -> Bids:
+def _private_costs(options: Equilibrium, grouping: Grouping, run: Run) -> BidProfile:
     market, sides = grouping.market, grouping.two_sided
-    return Bids(
+    return BidProfile(
         DrawnLegCosts.draw(sides.drivers, market.random("drivers' tastes"))
         if options.driver_bids is None
         else read_driver_bids(options.driver_bids, grouping, run.problems),

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.design.games import Game, Lie, Report, Share, tasks_in_words
-from crowdspec.mechanisms.equilibrium.bids import Bids
-from crowdspec.mechanisms.equilibrium.exchange import Exchange
-from crowdspec.mechanisms.equilibrium.model import NONE, Trade, TwoSided, legs_of
-from crowdspec.mechanisms.equilibrium.settlement import Settlement
-from crowdspec.outcome.allocation import Allocation
-from crowdspec.run import Run
+from crowdspec.plugin import Allocation, Floats, Game, Ints, Lie, Report, Run, Share, listed
+
+from .bids import BidProfile
+from .data import NONE, Trade, TwoSided, legs_of
+from .exchange import Exchange
+from .settlement import Settlement
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class TwoSidedGame(Game):
         trade, grouping, shipper = _trade(allocation), self.exchange.grouping, agent - self._drivers
         if shipper < 0 and trade.working[agent]:
             names = [self._type_name(kind) for kind in trade.paths[agent] if kind != NONE]
-            words = f"sells slots like {tasks_in_words(names)} for a pay of {trade.pay[agent]:.6g}"
+            words = f"sells slots like task{'s' * (len(names) > 1)} {listed(names)} for a pay of {trade.pay[agent]:.6g}"
             won = legs_of(trade.paths[[agent]], self._sides.shape[1])
         elif shipper >= 0 and (window := trade.windows[shipper]) != NONE:
             words = f"sends in window {grouping.windows[window]} for a charge of {trade.charges[shipper]:.6g}"
@@ -75,12 +73,12 @@ class TwoSidedGame(Game):
     def _drivers(self) -> int:
         return len(self._sides.drivers.group)
 
-    def _row(self, bids: Bids, agent: int) -> Floats:
+    def _row(self, bids: BidProfile, agent: int) -> Floats:
         if agent >= self._drivers:
             return bids.values[agent - self._drivers]
         return bids.leg_costs(np.array([agent]), np.arange(self._sides.drivers.legs))[0]
 
-    def _stated(self, lie: Lie) -> Bids:
+    def _stated(self, lie: Lie) -> BidProfile:
         truth, is_driver = self.exchange.bids, lie.agent < self._drivers
         row = self._row(truth, lie.agent).copy()
         row[np.isfinite(row)] = np.where(np.isnan(lie.stated), np.inf if is_driver else -np.inf, lie.stated)

@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from crowdspec.acceptance.choice import Choice
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.market.market import Market
-from crowdspec.mechanisms.equilibrium.chain import served
-from crowdspec.mechanisms.equilibrium.model import NONE, Drivers, Sensitivity, Shippers, TwoSided, distinct
+from crowdspec.plugin import Floats, Ints, Market
+
+from .chain import served
+from .data import NONE, DriverGroups, Sensitivity, ShipperGroups, TwoSided, distinct
 
 ONLY_WINDOW = "any"
 """The name of the one window of a spec that names none."""
@@ -17,7 +16,7 @@ ONLY_WINDOW = "any"
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Which tasks form a type, and which drivers a group. Each has one trip, so trips are numbered as drivers are."""
+    """Which tasks form a type, and which drivers a group. A driver has one trip, with the same row number."""
 
     market: Market
     pickup: Ints
@@ -50,15 +49,14 @@ class Grouping:
 
     @cached_property
     def two_sided(self) -> TwoSided:
-        market, choice = self.market, self.market.acceptance
-        assert isinstance(choice, Choice)
-        drivers, tasks = self._drivers(Sensitivity(*choice.driver_scales)), market.tasks
+        market, tasks, choice = self.market, self.market.tasks, self.market.acceptance
+        drivers = self._drivers(Sensitivity.of(choice, "driver"))
         window_cost = tasks.window_cost if market.windows else np.zeros((len(tasks), 1))
         heads, group = distinct(self.task_type, tasks.outsource_cost, *window_cost.T)
         # No price clears a cell that nobody can serve, so it is closed to shippers instead.
         is_open = served(drivers, len(self.windows)).T[self.task_type[heads]]
         value = np.where(is_open, tasks.outsource_cost[heads, None] - window_cost[heads], -np.inf)
-        return TwoSided(Shippers(group, self.task_type[heads], value, Sensitivity(*choice.shipper_scales)), drivers)
+        return TwoSided(ShipperGroups(group, self.task_type[heads], value, Sensitivity.of(choice, "shipper")), drivers)
 
     def detours(self, drivers: Ints, paths: Ints) -> tuple[Floats, Floats]:
         """The minutes and the distance that each path adds to its driver's trip."""
@@ -81,25 +79,26 @@ class Grouping:
         minutes, distance = self.market.travel.between(self.pickup[heads], tasks.dropoff[heads])
         return np.array([minutes + tasks.service_time[heads], distance])
 
-    def _drivers(self, sensitivity: Sensitivity) -> Drivers:
+    def _drivers(self, sensitivity: Sensitivity) -> DriverGroups:
         market, heads, carrying = self.market, self.group_heads, self._carrying[:, None, :]
         pickups, dropoffs = self.pickup[self.type_heads], market.tasks.dropoff[self.type_heads]
         trips, travel = market.trips.take(heads), market.travel
         rates = np.array([market.drivers.value_of_time[heads] / 60, market.drivers.cost_per_distance[heads]])
         rate_heads, rate_table = distinct(*rates)
-        first = _cost(rates[:, :, None], np.array(travel.table(trips.origin, pickups)) + carrying)
+        first = _generalised_cost(rates[:, :, None], np.array(travel.table(trips.origin, pickups)) + carrying)
         first[trips.max_tasks == 0] = np.inf
         baseline = np.array([trips.baseline_time, trips.baseline_distance])[:, :, None]
-        last = _cost(rates[:, :, None], np.array(travel.leg(dropoffs[None, :], trips.destination[:, None])) - baseline)
+        to_destination = np.array(travel.leg(dropoffs[None, :], trips.destination[:, None]))
+        last = _generalised_cost(rates[:, :, None], to_destination - baseline)
         between = np.array(travel.table(dropoffs, pickups)) + carrying
-        links = _cost(rates[:, rate_heads, None, None], between[:, None])
+        links = _generalised_cost(rates[:, rate_heads, None, None], between[:, None])
         window, max_tasks = np.maximum(market.drivers.window[heads], 0), np.maximum(trips.max_tasks, 1)
-        return Drivers(
+        return DriverGroups(
             self.driver_group, window.astype(int), max_tasks.astype(int), first, last, rate_table, links, sensitivity
         )
 
 
-def _cost(rates: Floats, measures: Floats) -> Floats:
-    """Both have minutes, then distance, on their first axis. What cannot be reached is closed even at a rate of 0."""
+def _generalised_cost(rates: Floats, measures: Floats) -> Floats:
+    """Rates times (minutes, distance), summed over the first axis. Unreachable is infinite, even at a rate of 0."""
     reachable = np.isfinite(measures).all(axis=0)
     return np.where(reachable, (rates * np.where(reachable, measures, 0)).sum(axis=0), np.inf)

@@ -1,15 +1,15 @@
 """Sums and matrix products of numbers held as logarithms, where -inf stands for 0.
 
-Each product is one shifted BLAS call. The few entries for which a shift loses too much are summed term by term.
+Each product is one shifted BLAS call. The few entries that would underflow or overflow are summed term by term.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
+from crowdspec.plugin import Bools, Floats, Ints
 
-_SAFE_EXPONENT = 600.0
+_SAFE_EXPONENT = 600.0  # a double overflows at e^709, and this leaves room for sums
 _TERMS_AT_ONCE = 2**22
 
 

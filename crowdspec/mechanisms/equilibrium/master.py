@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats
-from crowdspec.mechanisms.equilibrium.fluid import Fluid
-from crowdspec.mechanisms.equilibrium.model import TwoSided
+from crowdspec.plugin import Floats
 
-_ROUNDING = 1e-14
-_HALVINGS = 50
-_THIN = 0.05
-"""Parcels."""
-_THIN_PRECISION = 1e-8
+from .data import TwoSided
+from .fluid import Fluid
+
+_ROUNDING = 1e-14  # the relative error of a sum over all groups
+_CLEARED = 1e-8  # the imbalance, as a share of the agents, below which the prices count as converged
+_ARMIJO = 1e-2  # the share of its predicted decrease that a step must achieve
+_HALVINGS = 50  # more would shrink a step below a double's precision
+_THIN = 0.05  # a cell that trades fewer parcels is balanced by the ratio of demand to supply
+_THIN_PRECISION = 1e-8  # of the logarithm of that ratio
 _THIN_STEPS = 60
 
 
@@ -36,16 +38,16 @@ def clear(market: TwoSided, algorithm: str = "newton", expired: Callable[[], boo
         if (following := next(search, None)) is None:
             break
         fluid, iterations = following, iterations + 1
-    converged = fluid.imbalance <= 1e-8 * scale
-    if converged and (balanced := _balance_thin_cells(fluid, expired)).imbalance <= 1e-8 * scale:
+    converged = fluid.imbalance <= _CLEARED * scale
+    if converged and (balanced := _balance_thin_cells(fluid, expired)).imbalance <= _CLEARED * scale:
         fluid = balanced
     return Clearing(fluid, iterations, converged)
 
 
 def _balance_thin_cells(fluid: Fluid, expired: Callable[[], bool]) -> Fluid:
-    """Where next to nothing is traded, a wide range of prices leaves no imbalance to see, yet only one clears.
+    """Refine the prices of cells with almost no trade, whose imbalance is within tolerance at almost any price.
 
-    Such cells hardly move the others, so each takes secant steps on the logarithm of demand over supply.
+    Such cells hardly affect the others, so each takes its own secant steps on log(demand / supply).
     """
     shippers, drivers = fluid.market.shippers.sensitivity, fluid.market.drivers.sensitivity
     flattest = min(shippers.joining, shippers.within) + min(drivers.joining, drivers.within)
@@ -70,15 +72,15 @@ def _log_shortage(fluid: Fluid) -> Floats:
 
 
 def price_scale(market: TwoSided) -> float:
-    """A change in price that agents respond to strongly, but not all at once."""
+    """A typical step in price: the change that moves the most sensitive choice's log-odds by 4."""
     sides = market.shippers.sensitivity, market.drivers.sensitivity
     return 4 / max(max(side.joining, side.within) for side in sides)
 
 
-def newton_direction(curvature: Floats, prices: Floats, excess: Floats, radius: float) -> Floats:
+def newton_direction(hessian: Floats, prices: Floats, excess: Floats, radius: float) -> Floats:
     """The step on the prices that are free to move, damped so that a flat direction moves by about `radius`."""
     free = np.flatnonzero((prices > 0) | (excess > 0))
-    slope, system = excess.ravel()[free], curvature[np.ix_(free, free)]
+    slope, system = excess.ravel()[free], hessian[np.ix_(free, free)]
     direction = np.zeros(prices.size)
     if slope.any():
         system[np.diag_indices_from(system)] += np.abs(slope).max() / radius + _ROUNDING * system.diagonal().max()
@@ -89,7 +91,7 @@ def newton_direction(curvature: Floats, prices: Floats, excess: Floats, radius: 
 def _newton(fluid: Fluid) -> Iterator[Fluid]:
     radius = price_scale(fluid.market)
     while True:
-        direction = newton_direction(fluid.curvature(), fluid.prices, fluid.excess, radius)
+        direction = newton_direction(fluid.hessian(), fluid.prices, fluid.excess, radius)
         for halvings in range(_HALVINGS):
             trial = fluid.moved_to(fluid.prices + direction / 2**halvings)
             if _improves(fluid, trial):
@@ -103,10 +105,10 @@ def _newton(fluid: Fluid) -> Iterator[Fluid]:
 
 def _improves(fluid: Fluid, trial: Fluid) -> bool:
     promised = float((fluid.excess * (trial.prices - fluid.prices)).sum())
-    noise = _ROUNDING * (fluid.gain + float((fluid.prices * fluid.supply).sum()))
+    noise = _ROUNDING * (fluid.surplus + float((fluid.prices * fluid.supply).sum()))
     if abs(promised) > 100 * noise:
-        return fluid.gain - trial.gain >= 1e-2 * promised > 0
-    # This close, the change in `gain` is lost in its rounding, while the imbalance still shows it.
+        return fluid.surplus - trial.surplus >= _ARMIJO * promised > 0
+    # This close, the change in `surplus` is lost in its rounding, while the imbalance still shows it.
     return trial.imbalance < fluid.imbalance
 
 

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from crowdspec.base.errors import InputError, Problems
-from crowdspec.base.options import Number
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.market.market import Market, Needs
-from crowdspec.outcome.allocation import Allocation, Claim, Realised
-from crowdspec.run import Run
-from crowdspec.spec.sections import TableSource
+from crowdspec.plugin import (
+    Allocation,
+    Claim,
+    Game,
+    InputError,
+    Market,
+    Mechanism,
+    Needs,
+    Number,
+    Problems,
+    Realised,
+    Run,
+    TableSource,
+)
 
 if TYPE_CHECKING:
     import linopy
-
-    from crowdspec.design.games import Game
 
 
 class Equilibrium(Mechanism):
@@ -43,14 +48,14 @@ class Equilibrium(Mechanism):
         return Needs(frozenset({"agents.windows", "drivers.window", "tasks.window_cost", *nests}), frozenset(ignored))
 
     def check(self, market: Market, problems: Problems) -> None:
-        from crowdspec.mechanisms.equilibrium.checks import check
+        from .checks import check
 
         check(self, market, problems)
 
     def solve(self, market: Market, run: Run) -> Allocation:
-        from crowdspec.mechanisms.equilibrium.checks import is_two_sided
-        from crowdspec.mechanisms.equilibrium.exchange import Exchange
-        from crowdspec.mechanisms.equilibrium.settlement import no_trade
+        from .checks import is_two_sided
+        from .exchange import Exchange
+        from .settlement import no_trade
 
         if not is_two_sided(market):
             return no_trade(market, self.method)
@@ -74,9 +79,9 @@ class Equilibrium(Mechanism):
         ]
 
     def model(self, market: Market, run: Run) -> linopy.Model:
-        from crowdspec.mechanisms.equilibrium.checks import check_exportable, is_two_sided
-        from crowdspec.mechanisms.equilibrium.exchange import Exchange
-        from crowdspec.mechanisms.equilibrium.plain import plain_model
+        from .checks import check_exportable, is_two_sided
+        from .compact import compact_model
+        from .exchange import Exchange
 
         if self.method == "decomposition":
             raise InputError.at(
@@ -88,17 +93,17 @@ class Equilibrium(Mechanism):
         exchange = Exchange.open(self, market, run)
         two_sided = exchange.grouping.two_sided
         check_exportable(market, two_sided)
-        return plain_model(two_sided, exchange.bids if self.method == "exact" else exchange.published, whole=True)
+        return compact_model(two_sided, exchange.bids if self.method == "exact" else exchange.published, whole=True)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
-        """The day's draws were the bids, so all that was agreed is carried."""
+        """Agents bid their drawn costs, so nobody refuses afterwards: the allocation is what is carried."""
         assert allocation.cost is not None
         return Realised(allocation.bundles, allocation.pay, allocation.cost, allocation.summary)
 
     def games(self, market: Market, run: Run) -> list[Game]:
-        from crowdspec.mechanisms.equilibrium.checks import is_two_sided
-        from crowdspec.mechanisms.equilibrium.exchange import Exchange
-        from crowdspec.mechanisms.equilibrium.game import TwoSidedGame
+        from .checks import is_two_sided
+        from .exchange import Exchange
+        from .game import TwoSidedGame
 
         if not is_two_sided(market):
             return super().games(market, run)

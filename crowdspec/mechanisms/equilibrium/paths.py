@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.jit import kernel
+from crowdspec.plugin import Floats, Ints, kernel
 
 
 @kernel()
-def best_paths(legs: Floats, window: Ints, max_tasks: Ints, prices: Floats, paths: Ints, gains: Floats) -> None:
-    """Write each driver's best path and its gain. `paths` comes filled with -1, and `gains` with 0."""
+def best_paths(legs: Floats, window: Ints, max_tasks: Ints, prices: Floats, paths: Ints, utility: Floats) -> None:
+    """Write each driver's best path and its utility. `paths` comes filled with -1, and `utility` with 0."""
     types = prices.shape[1]
-    onward, following = np.empty((paths.shape[1], types)), np.empty((paths.shape[1], types), np.int64)
+    to_go, following = np.empty((paths.shape[1], types)), np.empty((paths.shape[1], types), np.int64)
     for driver in range(len(legs)):
         cost, price, at = legs[driver], prices[window[driver]], -1
-        _fill_onward(cost, price, max_tasks[driver], onward, following)
+        _fill_to_go(cost, price, max_tasks[driver], to_go, following)
         for first in range(types):
-            gain = onward[0, first] - cost[first]
-            if gain > gains[driver]:
-                gains[driver], at = gain, first
+            total = to_go[0, first] - cost[first]
+            if total > utility[driver]:
+                utility[driver], at = total, first
         stage = 0
         while at >= 0:
             paths[driver, stage] = at
@@ -34,15 +33,15 @@ def paths_above(
     floors: Floats,
     owners: Ints,
     paths: Ints,
-    gains: Floats,
+    utility: Floats,
 ) -> int:
-    """List the paths that gain at least their driver's floor. Returns how many, or -1 if they do not fit."""
+    """List the paths whose utility reaches their driver's floor. Returns how many, or -1 if they do not fit."""
     types, depth, found = prices.shape[1], paths.shape[1], 0
-    onward, following = np.empty((depth, types)), np.empty((depth, types), np.int64)
+    to_go, following = np.empty((depth, types)), np.empty((depth, types), np.int64)
     path, so_far = np.empty(depth, np.int64), np.zeros(depth + 1)
     for driver in range(len(legs)):
         cost, price = legs[driver], prices[window[driver]]
-        _fill_onward(cost, price, max_tasks[driver], onward, following)
+        _fill_to_go(cost, price, max_tasks[driver], to_go, following)
         stage, path[0] = 0, -1
         while stage >= 0:
             path[stage] += 1
@@ -51,13 +50,13 @@ def paths_above(
                 stage -= 1
                 continue
             before = so_far[stage] - cost[at if stage == 0 else (2 + path[stage - 1]) * types + at]
-            if before + onward[stage, at] < floors[driver]:
+            if before + to_go[stage, at] < floors[driver]:
                 continue
             so_far[stage + 1] = before + price[at]
             if so_far[stage + 1] - cost[types + at] >= floors[driver]:
                 if found == len(owners):
                     return -1
-                owners[found], gains[found] = driver, so_far[stage + 1] - cost[types + at]
+                owners[found], utility[found] = driver, so_far[stage + 1] - cost[types + at]
                 for slot in range(depth):
                     paths[found, slot] = path[slot] if slot <= stage else -1
                 found += 1
@@ -68,15 +67,15 @@ def paths_above(
 
 
 @kernel()
-def _fill_onward(cost: Floats, price: Floats, depth: int, onward: Floats, following: Ints) -> None:
-    """For each stage and type, the most gained from its price on, and the next type on that way (-1 stops)."""
+def _fill_to_go(cost: Floats, price: Floats, depth: int, to_go: Floats, following: Ints) -> None:
+    """Backward recursion: for each stage and type, the best utility from there on, and the next type (-1 stops)."""
     types = len(price)
     for stage in range(depth - 1, -1, -1):
         for at in range(types):
             best, choice = -cost[types + at], -1
             if stage + 1 < depth:
                 for then in range(types):
-                    gain = onward[stage + 1, then] - cost[(2 + at) * types + then]
-                    if gain > best:
-                        best, choice = gain, then
-            onward[stage, at], following[stage, at] = best + price[at], choice
+                    total = to_go[stage + 1, then] - cost[(2 + at) * types + then]
+                    if total > best:
+                        best, choice = total, then
+            to_go[stage, at], following[stage, at] = best + price[at], choice

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.market.columns import Columns
-from crowdspec.mechanisms.equilibrium.fluid import Fluid
-from crowdspec.mechanisms.equilibrium.model import NONE
+from crowdspec.plugin import Columns, Floats, Ints
+
+from .data import NONE
+from .fluid import Fluid
 
 _SHARES_AT_ONCE = 2**20
 
@@ -22,7 +22,7 @@ class Quotas(Columns):
 
 
 def bundle_quotas(fluid: Fluid) -> Quotas:
-    """Split each group among stopping and the next types by largest remainder, then each part again, to full depth."""
+    """Round down the tree of paths: each node's drivers are split by largest remainder among stopping and each type."""
     none = Quotas(np.empty(0, int), np.empty((0, fluid.market.drivers.depth), int), np.empty(0, int))
     parts = [none, *(part for batch in range(len(fluid.batches)) for part in _of_batch(fluid, batch))]
     return Quotas.concatenate(parts)
@@ -40,27 +40,27 @@ def largest_remainder(totals: Ints, shares: Floats) -> Ints:
 
 def _of_batch(fluid: Fluid, batch: int) -> list[Quotas]:
     drivers, chain, groups = fluid.market.drivers, fluid.chains[batch], fluid.batches[batch].ravel()
-    onward = [stage.reshape(len(groups), -1) for stage in chain.onward]
+    backward = [stage.reshape(len(groups), -1) for stage in chain.backward]
     joining = fluid.sellers[batch].log_share.reshape(-1, 1)
-    shares = np.hstack([-np.expm1(joining), np.exp(joining + chain.enter.reshape(len(groups), -1) + onward[0])])
+    shares = np.hstack([-np.expm1(joining), np.exp(joining + chain.enter.reshape(len(groups), -1) + backward[0])])
     counts = largest_remainder(drivers.size[groups], shares)[:, 1:]
     member, first = np.nonzero(counts)
     paths = np.full((len(member), drivers.depth), NONE)
     paths[:, 0] = first
-    # Until they stop, the nodes of the tree hold a position in `groups`.
+    # In `waiting`, `group` is a position in `groups`. In `done`, it is the group itself.
     waiting, done = [(0, Quotas(member, paths, counts[member, first]))], []
     step = max(1, _SHARES_AT_ONCE // drivers.types)
     while waiting:
         stage, nodes = waiting.pop()
-        if stage + 1 == len(onward):
+        if stage + 1 == len(backward):
             done.append(Quotas(groups[nodes.group], nodes.paths, nodes.limit))
             continue
         for start in range(0, len(nodes.group), step):
             member, paths, totals = (part[start : start + step] for part in (nodes.group, nodes.paths, nodes.limit))
             at, row = paths[:, stage], member // fluid.batches[batch].shape[1]
-            stop = chain.onward[-1].reshape(len(groups), -1)[member, at]
-            weights = np.column_stack([stop, chain.link[row, at] + onward[stage + 1][member]])
-            counts = largest_remainder(totals, np.exp(weights - onward[stage][member, at, None]))
+            stop = chain.backward[-1].reshape(len(groups), -1)[member, at]
+            weights = np.column_stack([stop, chain.link[row, at] + backward[stage + 1][member]])
+            counts = largest_remainder(totals, np.exp(weights - backward[stage][member, at, None]))
             stopped = counts[:, 0] > 0
             done.append(Quotas(groups[member[stopped]], paths[stopped], counts[stopped, 0]))
             node, following = np.nonzero(counts[:, 1:])

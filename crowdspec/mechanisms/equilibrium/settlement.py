@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.base.arrays import Ints, Ragged, Texts
-from crowdspec.market.bundles import Bundles
-from crowdspec.market.market import Market
-from crowdspec.mechanisms.equilibrium.bids import Bids
-from crowdspec.mechanisms.equilibrium.decomposition import load_parcels
-from crowdspec.mechanisms.equilibrium.fluid import Fluid
-from crowdspec.mechanisms.equilibrium.grouping import Grouping
-from crowdspec.mechanisms.equilibrium.master import Clearing
-from crowdspec.mechanisms.equilibrium.model import NONE, Trade
-from crowdspec.outcome.allocation import Allocation, Objective
-from crowdspec.outcome.rows import Row, routes_of
+from crowdspec.plugin import Allocation, Bundles, Ints, Market, Objective, Ragged, Texts, routes_of
 
+from .bids import BidProfile
+from .data import NONE, Trade
+from .decomposition import load_parcels
+from .fluid import Fluid
+from .grouping import Grouping
+from .master import Clearing
+
+Row = dict[str, Any]
 _REASONS = np.array(["no driver took a slot for its type", "its shipper opted out at the going charges"], object)
 
 
@@ -25,7 +23,9 @@ class Settlement(Allocation):
     trade: Trade
 
 
-def settlement(grouping: Grouping, clearing: Clearing, bids: Bids, trade: Trade, figures: dict[str, Any]) -> Settlement:
+def settlement(
+    grouping: Grouping, clearing: Clearing, bids: BidProfile, trade: Trade, figures: dict[str, Any]
+) -> Settlement:
     """A driver sells its whole bundle, so a slot that gets no parcel is paid, costed and driven like any other."""
     sides, working = grouping.two_sided, np.flatnonzero(trade.working)
     loads = _Loads(grouping, trade, working, trade.paths[working], load_parcels(sides, trade)[working])
@@ -90,7 +90,7 @@ class _Loads:
     parcels: Ints
 
     def bundles(self) -> Bundles:
-        """A bundle's stops can hold no empty slot and only one depot visit, so other routes are in `route` alone."""
+        """`Bundles.stops` cannot hold an empty slot or a second depot visit, so only `route` shows such routes."""
         ordinary = (self.parcels != NONE) & (self.grouping.market.tasks.pickup[self.parcels] >= 0)
         full = (ordinary | (self.paths == NONE)).all(axis=1)
         return self._routed(np.where(full[:, None], self.parcels, NONE), np.where(full, self.drivers, NONE))

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
-from crowdspec.mechanisms.equilibrium.bids import Bids
+from crowdspec.mechanisms.equilibrium.bids import BidProfile
+from crowdspec.mechanisms.equilibrium.data import DriverGroups, Sensitivity, ShipperGroups, TwoSided
 from crowdspec.mechanisms.equilibrium.draws import DrawnLegCosts, draw_values
-from crowdspec.mechanisms.equilibrium.model import Drivers, Sensitivity, Shippers, TwoSided
 
 
 def random_market(seed, *, shippers=60, drivers=60, types=3, groups=4, windows=2, depth=2, scale=1.0, mixed=False):
@@ -18,13 +18,13 @@ def random_market(seed, *, shippers=60, drivers=60, types=3, groups=4, windows=2
     if mixed:
         first[rng.random(first.shape) < 0.15] = links[rng.random(links.shape) < 0.15] = np.inf
     return TwoSided(
-        Shippers(
+        ShipperGroups(
             rng.permutation(shippers) % kinds,
             np.arange(kinds) % types,
             rng.uniform(2, 10, (kinds, windows)),
             Sensitivity(scale * (0.6 if mixed else 1), scale),
         ),
-        Drivers(
+        DriverGroups(
             rng.permutation(drivers) % groups,
             np.arange(groups) % windows,
             rng.integers(1, depth + 1, groups) if mixed else np.full(groups, depth),
@@ -39,7 +39,7 @@ def random_market(seed, *, shippers=60, drivers=60, types=3, groups=4, windows=2
 
 def drawn_bids(market, seed=0):
     rng = np.random.default_rng(seed)
-    return Bids(DrawnLegCosts.draw(market.drivers, rng), draw_values(market.shippers, rng))
+    return BidProfile(DrawnLegCosts.draw(market.drivers, rng), draw_values(market.shippers, rng))
 
 
 def every_leg(market, bids):

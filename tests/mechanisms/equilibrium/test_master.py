@@ -18,18 +18,18 @@ def test_the_chain_gives_what_listing_every_bundle_gives(seed, scale):
     demand, supply, gain = listed_market(market, fluid.prices)
     assert fluid.demand == pytest.approx(demand, abs=1e-8)
     assert fluid.supply == pytest.approx(supply, abs=1e-8)
-    assert fluid.gain == pytest.approx(gain)
+    assert fluid.surplus == pytest.approx(gain)
 
 
 @pytest.mark.parametrize("scale", [1, 400])
 @pytest.mark.parametrize("seed", range(6))
-def test_curvature_is_the_slope_of_spare_supply(seed, scale):
+def test_the_hessian_is_the_slope_of_spare_supply(seed, scale):
     market = random_market(seed, groups=8, depth=1 + seed % 4, scale=scale, mixed=seed > 1)
     fluid = clear(market).fluid
     step = 1e-4 / scale
     nudges = step * np.eye(fluid.prices.size).reshape(-1, *market.shape)
     slopes = [Fluid(market, fluid.prices - by).excess - Fluid(market, fluid.prices + by).excess for by in nudges]
-    assert fluid.curvature() == pytest.approx(np.reshape(slopes, (len(nudges), -1)) / (2 * step), abs=1e-4 * scale)
+    assert fluid.hessian() == pytest.approx(np.reshape(slopes, (len(nudges), -1)) / (2 * step), abs=1e-4 * scale)
 
 
 @pytest.mark.parametrize(("algorithm", "scale"), [("newton", 0.1), ("newton", 30), ("accelerated_gradient", 1)])

@@ -1,17 +1,17 @@
-"""The whole market as one program with a variable for each agent and leg: appendix F of Oyama and Akamatsu."""
+"""The compact formulation: one program with a variable for each agent and leg (Oyama and Akamatsu, appendix F)."""
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from crowdspec.base.arrays import Floats
-from crowdspec.mechanisms.equilibrium.bids import Bids
-from crowdspec.mechanisms.equilibrium.model import TwoSided
-from crowdspec.optimise.modelling import strict_semantics
+from crowdspec.plugin import Floats, new_model
+
+from .bids import BidProfile
+from .data import TwoSided
 
 
-def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
+def compact_model(market: TwoSided, bids: BidProfile, *, whole: bool) -> linopy.Model:
     """Maximises the surplus. With `whole` false, it is the LP whose value `exact` reports as its bound."""
     drivers, (windows, types) = market.drivers, market.shape
     sizes = {
@@ -26,13 +26,13 @@ def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
     def labelled(values: np.ndarray, *dims: str) -> xr.DataArray:
         return xr.DataArray(values, [pd.RangeIndex(sizes[dim], name=dim) for dim in dims])
 
-    with strict_semantics():
-        model, worth = linopy.Model(), []
+    with new_model() as model:
+        terms = []
 
-        def choose(name: str, gains: Floats, *dims: str) -> linopy.Variable:
-            possible = np.isfinite(gains)
+        def choose(name: str, utility: Floats, *dims: str) -> linopy.Variable:
+            possible = np.isfinite(utility)
             chosen = model.add_variables(0, labelled(possible * 1.0, *dims), name=name, integer=whole)
-            worth.append((chosen * labelled(np.where(possible, gains, 0), *dims)).sum())
+            terms.append((chosen * labelled(np.where(possible, utility, 0), *dims)).sum())
             return chosen
 
         send = choose("send", bids.values, "shipper", "window")
@@ -43,8 +43,8 @@ def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
             leaving = choose(f"stop_{stage}", -costs[:, types : 2 * types], "driver", "type").to_linexpr()
             if stage < drivers.depth:
                 allowed = (stage < drivers.max_tasks[drivers.group])[:, None]
-                gains = np.where(allowed, -costs[:, 2 * types :], -np.inf).reshape(-1, types, types)
-                link = choose(f"link_{stage}", gains, "driver", "after", "type")
+                utility = np.where(allowed, -costs[:, 2 * types :], -np.inf).reshape(-1, types, types)
+                link = choose(f"link_{stage}", utility, "driver", "after", "type")
                 leaving += link.sum("type").rename(after="type")
                 arriving.append(link.sum("after"))
             model.add_constraints(arriving[stage - 1] - leaving == 0, name=f"flow_{stage}")
@@ -54,5 +54,5 @@ def plain_model(market: TwoSided, bids: Bids, *, whole: bool) -> linopy.Model:
             of_type = labelled(market.shipper_type[:, None] == np.arange(types), "shipper", "type")
             demand = (send.sel(window=window, drop=True) * of_type.astype(float)).sum("shipper")
             model.add_constraints(demand - supply <= 0, name=f"supply_{window}")
-        model.add_objective(sum(worth[1:], worth[0]), sense="max")
+        model.add_objective(sum(terms[1:], terms[0]), sense="max")
     return model

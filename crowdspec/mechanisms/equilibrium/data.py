@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
+from crowdspec.plugin import Acceptance, Bools, Floats, Ints
 
 NONE = -1
 
@@ -23,9 +23,14 @@ class Sensitivity:
     within: float
     """Among windows, or among bundles (θ̂, φ̂)."""
 
+    @classmethod
+    def of(cls, choice: Acceptance, side: str) -> "Sensitivity":
+        joining = getattr(choice, f"{side}_sensitivity")
+        return cls(joining, getattr(choice, f"{side}_nest_sensitivity") or joining)
+
 
 @dataclass(frozen=True, eq=False)
-class Shippers:
+class ShipperGroups:
     """Shippers, in groups that share a type and published costs."""
 
     group: Ints
@@ -42,7 +47,7 @@ class Shippers:
 
 
 @dataclass(frozen=True, eq=False)
-class Drivers:
+class DriverGroups:
     """Drivers, in groups that share a window, a trip, cost rates and `max_tasks`.
 
     A bundle costs the sum of its *legs* (the paper's edges). With J types, leg j goes from the origin through type j,
@@ -56,7 +61,7 @@ class Drivers:
     max_tasks: Ints
     first: Floats
     last: Floats
-    """Less the cost of the driver's own trip, so that legs add up to a detour."""
+    """The last leg's cost less that of the driver's own trip, so that legs add up to a detour."""
     rates: Ints
     """The table of `links` that applies."""
     links: Floats
@@ -92,8 +97,8 @@ class Drivers:
 class TwoSided:
     """All that the platform knows before anyone bids."""
 
-    shippers: Shippers
-    drivers: Drivers
+    shippers: ShipperGroups
+    drivers: DriverGroups
 
     @property
     def shape(self) -> tuple[int, int]:
