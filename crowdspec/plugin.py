@@ -3,6 +3,7 @@
 from crowdspec.acceptance.base import Acceptance, ReservationPay
 from crowdspec.acceptance.bound import PayBound
 from crowdspec.base.arrays import Bools, Floats, Ints, Ragged, Texts
+from crowdspec.base.docs import documented
 from crowdspec.base.errors import InputError, NoSolutionError, Problems, did_you_mean, listed
 from crowdspec.base.files import Files
 from crowdspec.base.jit import kernel
@@ -28,7 +29,7 @@ from crowdspec.packing.reasons import Reason
 from crowdspec.packing.selection import select
 from crowdspec.packing.valuation import Selection, Valuation
 from crowdspec.routing.evaluator import Timetable, drive
-from crowdspec.routing.listing import list_bundles
+from crowdspec.routing.listing import Listing, list_bundles
 from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
 from crowdspec.run import Run
 from crowdspec.spec.sections import TableSource
@@ -108,3 +109,6 @@ __all__ = [
     "solve_matrix",
     "solve_model",
 ]
+
+for _public in [*(globals()[name] for name in __all__), Listing]:
+    documented(_public)

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from crowdspec.base.clock import Clock, compilation_watcher
+from crowdspec.base.docs import documented
 from crowdspec.base.errors import Problem, Problems
 from crowdspec.base.options import Options, Positive
 from crowdspec.registry import Registry
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 Progress = Callable[[str], None]
 
 
+@documented
 class SolverOptions(Options):
     """How hard to work, and with what."""
 
@@ -43,8 +45,11 @@ class Run:
         self, solver: SolverOptions | None = None, registry: Registry | None = None, progress: Progress | None = None
     ) -> None:
         self.solver = solver or SolverOptions()
+        """The spec's `[solver]`: `name`, `time_limit`, `gap` and `threads`."""
         self.registry = registry or Registry()
+        """The loaded plugins. Its class is internal, and may change."""
         self.problems = Problems()
+        """Where warnings gather. Pass it to anything that takes a `Problems`."""
         self.stop = np.zeros(1, np.int32)
         """For kernels to poll: `map` sets it to 1 when time is up or the work is abandoned."""
         self._progress = progress
@@ -54,6 +59,7 @@ class Run:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the run began, not counting compilation."""
         return self._clock.elapsed()
 
     @property
@@ -63,17 +69,21 @@ class Run:
 
     @property
     def expired(self) -> bool:
+        """Whether to stop now: time is up, or the work was abandoned."""
         return bool(self.stop[0]) or self.remaining == 0
 
     @property
     def threads(self) -> int:
+        """How many cores to use."""
         return self.solver.threads or available_cores()
 
     @property
     def warnings(self) -> list[Problem]:
+        """The warnings so far, which the result will carry."""
         return self.problems.warnings
 
     def warn(self, where: str, message: str) -> None:
+        """Add a warning to the result. `where` is a place in the input, as `Market.where` gives it."""
         self.problems.warn(where, message)
 
     def progress(self, message: str) -> None:
@@ -104,6 +114,7 @@ class Run:
         return value if len(known) == len(inputs) and all(a is b for a, b in zip(known, inputs, strict=True)) else None
 
     def remember(self, name: str, inputs: Sequence[object], value: object) -> None:
+        """Keep a value for `recall`, for as long as it is asked for with these same input objects."""
         self._remembered[name] = (inputs, value)
 
     @contextlib.contextmanager

@@ -70,7 +70,8 @@ class Acceptance(Component):
     """The cost of a unit of detour distance, for drivers with none of their own."""
 
     @abstractmethod
-    def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay: ...
+    def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay:
+        """The distribution of the least pay for which each bundle's driver would carry it."""
 
     def pay_bound(self, market: Market) -> PayBound:
         """A linear lower bound on reservation pay. Without one, a market with too many bundles to list is slow."""

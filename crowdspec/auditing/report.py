@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from crowdspec.base.docs import documented
 from crowdspec.base.terminal import printable
 from crowdspec.base.writing import write_files
 
@@ -17,6 +18,7 @@ NOT_A_PROOF = (
 )
 
 
+@documented
 @dataclass(frozen=True)
 class Counterexample:
     """A violation, on as small a market as it could be shrunk to."""
@@ -26,7 +28,9 @@ class Counterexample:
     amount: float | None
     """The gain, the loss or the shortfall. None for a fault of feasibility."""
     drivers: int
+    """How many drivers the market has."""
     tasks: int
+    """How many tasks the market has."""
     generated: bool
     """Whether it comes from a generated market, and not from the spec's own."""
     claimed: bool
@@ -35,6 +39,7 @@ class Counterexample:
     """The market, with any lie as the scenario `lie`. None if it could not be written so that `solve` reproduces it."""
 
     def to_toml(self) -> str | None:
+        """`spec` as a file for `crowdspec solve`, or None where there is no `spec`."""
         import tomli_w
 
         if self.spec is None:
@@ -44,32 +49,40 @@ class Counterexample:
         return f"{comment}\n{tomli_w.dumps(self.spec)}"
 
 
+@documented
 @dataclass(frozen=True)
 class Finding:
     """One property."""
 
     name: str
+    """Such as `truthful` or `feasible`."""
     claimed: bool
     """Whether the mechanism claims it on the spec's market."""
     claim_reason: str
+    """The mechanism's reason for claiming it, or for not."""
     holds: bool | None
     """True if no trial broke it, False if one did, and None if there was none."""
     reason: str | None
     """Why there was no trial."""
     trials: int
+    """How many times the property was tested, on all markets."""
     own_trials: int
     """Those on the spec's own market."""
     on_own_market: str | None
     """The largest violation found on the spec's own market, before shrinking."""
     own_amount: float | None
+    """The size of that violation, as `Counterexample.amount`."""
     counterexample: Counterexample | None
+    """A shrunk violation, if any was found."""
 
     @property
     def breaks_claim(self) -> bool:
+        """Whether it broke on a market where the mechanism claims it."""
         return self.counterexample is not None and self.counterexample.claimed
 
     @property
     def verdict(self) -> str:
+        """The finding in one line."""
         if self.holds is None:
             return f"not applicable: {self.reason}"
         if self.holds:
@@ -78,18 +91,25 @@ class Finding:
         return f"VIOLATED on {place}" + (", where it is claimed" if self.breaks_claim else "")
 
 
+@documented
 @dataclass(frozen=True)
 class Audit:
     """The result of `crowdspec.audit`. Index it by a property's name."""
 
     mechanism: str
+    """The `kind` of the mechanism that was audited."""
     seed: int
+    """The seed that repeats this search."""
     properties: tuple[Finding, ...]
+    """A finding for each property."""
     generated_markets: int
+    """How many small markets were searched beside the spec's own."""
     cut_short: bool
     """Whether a time limit ended any of the work, so that the same seed may give another report."""
     notes: tuple[str, ...]
+    """Remarks on what the search could not cover."""
     warnings: tuple[str, ...]
+    """What reading and solving the spec warned of."""
     _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
 
     def __getitem__(self, name: str) -> Finding:
@@ -101,6 +121,7 @@ class Audit:
         return not any(finding.breaks_claim for finding in self.properties)
 
     def to_dict(self) -> dict[str, Any]:
+        """The JSON document."""
         return {
             "version": 1,
             "mechanism": self.mechanism,
@@ -114,6 +135,7 @@ class Audit:
         }
 
     def to_json(self) -> str:
+        """`to_dict` as text, which is what `--json` prints."""
         return json.dumps(self.to_dict())
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:

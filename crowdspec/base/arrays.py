@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
-Bools = NDArray[np.bool_]
-Texts = NDArray[np.object_]
+Floats = Annotated[NDArray[np.float64], "A NumPy array of float64, of any shape."]
+Ints = Annotated[NDArray[np.signedinteger[Any]], "A NumPy array of signed integers. As row numbers, -1 means none."]
+Bools = Annotated[NDArray[np.bool_], "A NumPy array of booleans, such as a mask over rows."]
+Texts = Annotated[NDArray[np.object_], "A NumPy array of Python strings, with dtype object."]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,26 +18,32 @@ class Ragged:
     """Lists of integers, stored end to end: list `i` is `values[starts[i]:starts[i + 1]]`."""
 
     starts: Ints
+    """Where each list starts in `values`, and then where the last one ends."""
     values: Ints
+    """The entries of all the lists."""
 
     @classmethod
     def of(cls, lists: Iterable[Sequence[int] | Ints]) -> "Ragged":
+        """From Python lists or arrays."""
         rows = list(lists)
         values = np.fromiter((value for row in rows for value in row), np.int32)
         return cls.from_sizes(np.array([len(row) for row in rows], np.int64), values)
 
     @classmethod
     def from_sizes(cls, sizes: Ints, values: Ints) -> "Ragged":
+        """From each list's length, and all their entries end to end."""
         starts = np.zeros(len(sizes) + 1, np.int64)
         np.cumsum(sizes, out=starts[1:])
         return cls(starts, values)
 
     @classmethod
     def empty(cls, rows: int) -> "Ragged":
+        """That many empty lists."""
         return cls(np.zeros(rows + 1, np.int64), np.empty(0, np.int32))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        """The lists of all the parts, in order."""
         return cls.from_sizes(np.concatenate([p.sizes for p in parts]), np.concatenate([p.values for p in parts]))
 
     def __len__(self) -> int:
@@ -51,6 +57,7 @@ class Ragged:
 
     @property
     def sizes(self) -> Ints:
+        """Each list's length."""
         return np.diff(self.starts)
 
     @property
@@ -64,6 +71,7 @@ class Ragged:
         return positions_within(self.sizes)
 
     def take(self, rows: Ints) -> "Ragged":
+        """The lists with these indices."""
         first = self.starts[rows]
         sizes = self.starts[rows + 1] - first
         return Ragged.from_sizes(sizes, self.values[np.repeat(first, sizes) + positions_within(sizes)])

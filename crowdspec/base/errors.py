@@ -5,9 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
+from crowdspec.base.docs import documented
+
 _MOST_TOLD = 200
 
 
+@documented
 @dataclass(frozen=True)
 class Problem:
     """One thing wrong with an input."""
@@ -21,29 +24,36 @@ class Problem:
         return f"{self.where}: {self.message}" if self.where else self.message
 
 
+@documented
 class CrowdspecError(Exception):
     """A failure that is told in words, never with a traceback."""
 
     exit_code = 2
+    """What the command exits with."""
 
 
+@documented
 class InputError(CrowdspecError):
     """Bad input. The command exits with 2."""
 
     warnings: tuple[Problem, ...] = ()
+    """What was warned of before the error, which often shows its cause."""
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
         self.problems = problems
+        """Every fault found, each with `where` and `message`."""
 
     @classmethod
     def at(cls, where: str, message: str) -> Self:
+        """An error with one fault. `where` is its place in the input, as `Market.where` gives it."""
         return cls(Problem(where, message))
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
 
 
+@documented
 class NoSolutionError(CrowdspecError):
     """The market is infeasible, or nothing feasible was found within the limits. The command exits with 3."""
 
@@ -55,19 +65,25 @@ class Problems:
     """Errors and warnings gathered while an input is read."""
 
     errors: list[Problem] = field(default_factory=list)
+    """The faults so far."""
     warnings: list[Problem] = field(default_factory=list)
+    """The warnings so far."""
 
     def error(self, where: str, message: str) -> None:
+        """Record a fault at a place in the input. The message gives the value, what is wrong, and the remedy."""
         _add(self.errors, Problem(where, message))
 
     def warn(self, where: str, message: str) -> None:
+        """Record a likely slip that does not stop the run."""
         _add(self.warnings, Problem(where, message))
 
     def absorb(self, error: InputError) -> None:
+        """Record the faults of an error that was caught, so that they are reported with the rest."""
         for problem in error.problems:
             _add(self.errors, problem)
 
     def raise_if_any(self) -> None:
+        """Raise one `InputError` with all the faults, if there are any."""
         if self.errors:
             raise InputError(*self.errors)
 

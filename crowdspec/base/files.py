@@ -17,15 +17,19 @@ class Files:
     """
 
     folder: Path
+    """What relative names start from: the spec's folder."""
     contents: dict[str, bytes] = field(default_factory=dict)
+    """The bytes of each file that was read, by the name that it was asked for."""
     named: list[str] = field(default_factory=list)
     """Files that the spec names, read or not. Another scenario's tables are inputs too."""
 
     def path(self, name: str) -> Path:
+        """Where a name points. Use `read` to open it, so that workers get the file too."""
         return self.folder / os.path.expanduser(name)
 
     @property
     def inputs(self) -> list[Path]:
+        """Every file that was read or named, which no output may overwrite."""
         return [self.path(name) for name in dict.fromkeys([*self.contents, *self.named])]
 
     def read(self, name: str, *, where: str = "", most: int = TABLE_BYTES) -> bytes:

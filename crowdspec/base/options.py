@@ -4,10 +4,11 @@ from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from crowdspec.base.docs import drop_fields
 from crowdspec.base.limits import LARGEST_NUMBER
 
-Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
-NonNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER)]
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), "An option that is a number within ±1e12."]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), "An option that is a number from 0 to 1e12."]
 Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER)]
 Count = Annotated[int, Field(ge=1, le=10**9)]
 
@@ -22,6 +23,7 @@ class Options(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         defer_build=True,
+        json_schema_extra=drop_fields,
     )
 
 
@@ -35,7 +37,9 @@ class Component(Options):
     """
 
     kind: str
+    """The name by which a spec selects this class."""
 
     @classmethod
     def name(cls) -> str:
+        """The class's `kind`, without an instance."""
         return str(cls.model_fields["kind"].default)

@@ -22,6 +22,7 @@ class Report:
     label: Callable[[int], str]
     """Words for an entry, such as `its bid for task 1`. Name agents by id: rows go as a market shrinks."""
     can_withhold: bool = True
+    """Whether an entry may be left out, as a bid may."""
     least: float = 0.0
     """The lowest number that may be stated."""
 
@@ -31,6 +32,7 @@ class Lie:
     """What one agent states while all others tell the truth."""
 
     agent: int
+    """The agent who lies, numbered as in `Game`."""
     stated: Floats
     """In place of `Report.truth`; NaN where an entry is withheld."""
 
@@ -49,7 +51,8 @@ class Game(ABC):
     """One way in which the agents of one market report to a mechanism. Agents are numbered from 0, drivers first."""
 
     @abstractmethod
-    def report(self, agent: int) -> Report: ...
+    def report(self, agent: int) -> Report:
+        """What this agent would state if it told the truth."""
 
     @abstractmethod
     def solve(self, lie: Lie, run: Run) -> Allocation:
@@ -63,7 +66,8 @@ class Game(ABC):
         """
 
     @abstractmethod
-    def share(self, allocation: Allocation, agent: int) -> Share: ...
+    def share(self, allocation: Allocation, agent: int) -> Share:
+        """What this agent gets in the allocation."""
 
     @abstractmethod
     def scenario(self, spec: dict[str, Any], lie: Lie | None) -> dict[str, Any]:

@@ -31,9 +31,11 @@ class Mechanism(Component):
     """Options that belong to one market, such as tables that name its agents. Generated markets go without them."""
 
     @abstractmethod
-    def solve(self, market: Market, run: Run) -> Allocation: ...
+    def solve(self, market: Market, run: Run) -> Allocation:
+        """Choose who carries what for how much, within the run's deadline. Raises `NoSolutionError` if it cannot."""
 
     def needs(self) -> Needs:
+        """Which inputs it requires, reads and ignores."""
         return Needs()
 
     def check(self, market: Market, problems: Problems) -> None:

@@ -52,6 +52,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
+        """What the scenarios warned of, and whether their costs are not comparable."""
         raised: dict[str, list[str]] = {}
         for name, played in self._played.items():
             for warning in played.warnings:
@@ -85,6 +86,7 @@ class Comparison:
         return dict(as_json(document))
 
     def to_json(self) -> str:
+        """`to_dict` as text, which is what `--json` prints."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def to_xarray(self) -> xr.Dataset:

@@ -27,6 +27,7 @@ class Ids:
 
     @classmethod
     def of(cls, names: Sequence[str] | Texts) -> "Ids":
+        """The ids of rows that each stand for one agent."""
         return cls(np.array(names, object), np.arange(len(names)), np.zeros(len(names), np.int32))
 
     def __len__(self) -> int:
@@ -37,6 +38,7 @@ class Ids:
         return f"{name}#{copy}" if copy else str(name)
 
     def names(self, agents: Ints | None = None) -> list[str]:
+        """The ids of these agents, or of all, as results spell them."""
         chosen = self if agents is None else self.take(agents)
         pairs = zip(self.written[chosen.row].tolist(), chosen.copy.tolist(), strict=True)
         return [f"{name}#{copy}" if copy else name for name, copy in pairs]
@@ -49,9 +51,11 @@ class Ids:
         return Roster(self, np.bincount(self.row, minlength=len(self.written))).find(names)
 
     def take(self, agents: Ints) -> "Ids":
+        """The ids of these agents alone."""
         return Ids(self.written, self.row[agents], self.copy[agents])
 
     def repeated(self, counts: Ints) -> "Ids":
+        """The ids once each row stands for that many agents."""
         copies = (positions_within(counts) + 1) * np.repeat(counts > 1, counts)
         return Ids(self.written, np.repeat(self.row, counts), copies.astype(np.int32))
 
@@ -95,6 +99,7 @@ class Columns:
         return type(self)(**{name: _take(column, indices) for name, column in self._columns().items()})
 
     def replace(self, **columns: Any) -> Self:
+        """A copy with these columns in place of its own."""
         return dataclasses.replace(self, **columns)
 
     @classmethod

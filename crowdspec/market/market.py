@@ -45,7 +45,11 @@ class Needs:
     """What a mechanism asks of a spec. Inputs are named as in `Market.given`."""
 
     reads: frozenset[str] = frozenset()
-    """Those of `OPTIONAL_INPUTS` that it uses."""
+    """The optional inputs that it uses, since giving one that it does not is warned of.
+
+    They are `agents.bids`, `agents.windows`, `drivers.window`, `tasks.window_cost`, `tasks.pickup_deadline`,
+    `tasks.cancel_probability`, `acceptance.driver_nest_sensitivity` and `acceptance.shipper_nest_sensitivity`.
+    """
     ignores: frozenset[str] = frozenset()
     """Other inputs that have no effect under it. The user who gives one is warned."""
     fees: bool = True
@@ -60,33 +64,48 @@ class Needs:
 
 @dataclass(frozen=True, eq=False)
 class Market:
+    """A spec's agents, travel and rules, as frozen columns. An agent or a place is a row number."""
+
     TOLERANCE: ClassVar[float] = TOLERANCE
     """Bundle rules, time windows and constraints hold to within this."""
 
     tasks: Tasks
+    """The parcels."""
     drivers: Drivers
+    """The people who might carry them."""
     trips: Trips
+    """Each driver's baseline trips, with the rules in force on them."""
     depots: Depots
+    """Where tasks with no pickup are collected."""
     bids: Bids | None
     """The spec's own bids, where the mechanism reads them."""
     places: Places
+    """The distinct locations, which every other table refers to by index."""
     travel: Travel
+    """Minutes and distances between places."""
     rules: BundleRules
     """The spec's `[bundles]`. `trips` holds the rules in force for each driver."""
     routing: RouteOracle
+    """The spec's `[routing]`, which finds the feasible bundles of a trip."""
     acceptance: Acceptance
+    """The spec's `[acceptance]`, which says what pay a driver accepts."""
     constraints: tuple[Constraint, ...]
+    """The spec's `[[constraints]]`."""
     windows: tuple[str, ...]
+    """The names in `agents.windows`."""
     seed: int
+    """The spec's seed. Draw through `random`."""
     given: dict[str, str]
     """The place of each input that the spec gives, by names like `agents.trips`, `tasks.ready`, `bundles.capacity`."""
     files: Files
+    """Reads any file that the spec names."""
     label: str
     """The spec's file name."""
     day: int = 0
     """Which simulated day this is. Each has draws of its own."""
 
     def replace(self, **changes: Any) -> Market:
+        """A copy with these fields changed. Nothing is checked again."""
         return dataclasses.replace(self, **changes)
 
     def where(self, key: str) -> str:

@@ -16,8 +16,12 @@ Column = NDArray[Any] | list[Any]
 
 @dataclass(frozen=True)
 class Objective:
+    """The figure that a mechanism optimises, and how near to the best it is known to be."""
+
     name: str
+    """Such as `expected_savings` or `surplus`."""
     value: float
+    """What the allocation reaches."""
     bound: float | None = None
     """No solution is better than this; None where nothing is known."""
 
@@ -34,8 +38,11 @@ class Claim:
     """Whether a mechanism guarantees a property on a market, and why."""
 
     name: str
+    """The property, such as `truthful`, `individually_rational`, `budget_balanced` or `nonnegative_pay`."""
     claimed: bool
+    """Whether it is guaranteed. The audit fails if a guaranteed property breaks."""
     reason: str = ""
+    """Why it holds or may not, as a clause that the user is shown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,7 @@ class Allocation:
     pay: Floats
     """What each is offered."""
     objective: Objective
+    """The figure that the mechanism optimises, with its value here."""
     status: Literal["optimal", "feasible"] = "feasible"
     """`optimal` only when proved."""
     accept_probability: Floats | None = None
@@ -68,6 +76,7 @@ class Allocation:
 
     @property
     def accepted(self) -> Floats:
+        """Each bundle's chance of being accepted: `accept_probability`, or else 1."""
         return np.ones(len(self.pay)) if self.accept_probability is None else self.accept_probability
 
 
@@ -76,7 +85,9 @@ class Realised:
     """What was carried on one simulated day. Every other task goes to the courier."""
 
     bundles: Bundles
+    """Those that were accepted and carried."""
     pay: Floats
+    """What each one's driver was paid."""
     reservation_pay: Floats
     """The least for which each was worth carrying to its driver that day."""
     summary: dict[str, float] = field(default_factory=dict)

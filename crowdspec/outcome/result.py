@@ -40,10 +40,12 @@ class Outcome:
 
     @property
     def name(self) -> str | None:
+        """The spec's title, if it has one."""
         return self._head.get("name")
 
     @property
     def mechanism(self) -> str:
+        """The mechanism's `kind`."""
         return str(self._head["mechanism"])
 
     @property
@@ -53,6 +55,7 @@ class Outcome:
 
     @property
     def objective(self) -> Objective:
+        """What was optimised, with its `name`, `value`, `bound` and `gap`."""
         return Objective(*(self._head["objective"][key] for key in ("name", "value", "bound")))
 
     @property
@@ -67,10 +70,12 @@ class Outcome:
 
     @property
     def details(self) -> dict[str, Any]:
+        """The mechanism's own figures, which its page of the manual lists."""
         return dict(self._head.get("details", {}))
 
     @property
     def warnings(self) -> list[str]:
+        """What the solve warned of, each with its place in the input."""
         return list(self._head.get("warnings", []))
 
     @property
@@ -97,6 +102,7 @@ class Outcome:
         return dict(self._head) if brief else self._head | self._rows
 
     def to_json(self, *, brief: bool = False) -> str:
+        """`to_dict` as text, which is what `--json` prints."""
         return json.dumps(self.to_dict(brief=brief), allow_nan=False)
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -4,14 +4,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from crowdspec.base.docs import documented
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.base.options import Count, NonNegative, Number, Options
 from crowdspec.run import SolverOptions
 from crowdspec.tables.spec import TableFile
 
-TableSource = str | list[dict[str, Any]] | TableFile
+TableSource = Annotated[
+    str | list[dict[str, Any]] | TableFile,
+    "An option that is a table: a file name, inline rows, or a file with options. `Market.read_table` reads it.",
+]
 
 
+@documented
 class Source(Options):
     """A benchmark file that supplies the agents."""
 
@@ -23,6 +28,7 @@ class Source(Options):
     """Fields of the file to leave out."""
 
 
+@documented
 class Agents(Options):
     """Who and where. Each table is a file name, an inline array of tables, or a file with options."""
 
@@ -42,6 +48,7 @@ class Agents(Options):
     """A benchmark file to read the tables from. A table given beside it takes the place of the file's."""
 
 
+@documented
 class Outsourcing(Options):
     """The courier's fee for tasks with no `outsource_cost`."""
 
@@ -51,6 +58,7 @@ class Outsourcing(Options):
     """The fee for each unit of a task's direct distance."""
 
 
+@documented
 class BundleRules(Options):
     """What one driver may carry. Each rule is unlimited unless given; a driver's own may only tighten it."""
 
@@ -66,6 +74,7 @@ class BundleRules(Options):
     """Minutes on the move."""
 
 
+@documented
 class Constraint(Options):
     """A limit on a sum over the chosen assignments, as offered and not weighted by acceptance."""
 
@@ -96,6 +105,7 @@ class Constraint(Options):
         return f"{self.measure} {words}" + (f" for drivers with {among}" if among else "")
 
 
+@documented
 class Document(Options):
     """A crowdspec market."""
 
@@ -108,8 +118,11 @@ class Document(Options):
     travel: dict[str, Any] = Field(default_factory=dict)
     """How long it takes to get from place to place."""
     agents: Agents
+    """The tasks, drivers and other tables."""
     outsourcing: Outsourcing | None = None
+    """The courier's fee."""
     bundles: BundleRules = BundleRules()
+    """What one driver may carry."""
     routing: dict[str, Any] = Field(default_factory=dict)
     """How the feasible bundles and their routes are found."""
     acceptance: dict[str, Any] = Field(default_factory=dict)
@@ -119,6 +132,7 @@ class Document(Options):
     constraints: list[Constraint] = Field(default_factory=list)
     """Limits on the chosen assignments."""
     solver: SolverOptions = SolverOptions()
+    """The time limit, the gap, the cores and the solver."""
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named variations. A table with `kind` replaces its section, and any other merges into it."""
 

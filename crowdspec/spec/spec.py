@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from crowdspec.base.docs import documented
 from crowdspec.base.errors import InputError, Problem, Problems, did_you_mean, listed
 from crowdspec.base.files import Files
 from crowdspec.base.limits import SPEC_BYTES
@@ -28,22 +29,32 @@ if TYPE_CHECKING:
 SpecLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
+@documented
 @dataclass(frozen=True, eq=False)
 class Spec:
     """A checked spec, from `crowdspec.load`. Its tables are read when it is solved."""
 
     document: Document
+    """The sections that no plugin changes, such as `seed`, `bundles` and `solver`."""
     travel: TravelOracle
+    """The checked `[travel]` section."""
     routing: RouteOracle
+    """The checked `[routing]` section."""
     acceptance: Acceptance
+    """The checked `[acceptance]` section."""
     mechanism: Mechanism
+    """The checked `[mechanism]` section."""
     data: dict[str, Any]
     """The spec as plain data, with its scenario and settings applied."""
     draft: Draft
+    """The spec as written. Its class is internal, and may change."""
     scenario: str | None
+    """The name of the scenario that was applied, if any."""
     settings: dict[str, Any]
+    """The dotted keys that were set on top of it."""
 
     def where(self, key: str) -> str:
+        """The place of a dotted key, for messages."""
         return f"{self.draft.label}: {key}"
 
     def changed(self, settings: Mapping[str, Any]) -> Spec:

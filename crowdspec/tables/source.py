@@ -19,8 +19,11 @@ class SourceData:
     """A benchmark file's tables, as flat columns under the spec's field names. NaN is an empty cell."""
 
     tasks: Columns | None = None
+    """The tasks' table, as `{"id": [...], "dropoff_x": [...], ...}`, if the file has one."""
     drivers: Columns | None = None
+    """The drivers' table, likewise."""
     depots: Columns | None = None
+    """The depots' table, likewise."""
     matrix: tuple[list[str], Floats] | None = None
     """Place names, and the distances between them with a row for each start."""
     speed: float | None = None

@@ -4,9 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from crowdspec.base.docs import documented
 from crowdspec.base.options import Count, Options
 
 
+@documented
 class TableFile(Options):
     """A table in a CSV or Excel file, with what is needed to read it."""
 

@@ -28,13 +28,17 @@ class Table:
     cells: dict[str, NDArray[Any]]
     """Floats with NaN for an empty cell, or objects with the empty string."""
     size: int
+    """The number of rows."""
     problems: Problems
+    """Where faults in the cells are recorded."""
     lines: Ints | None = None
     """Each row's line in the file."""
     line_word: str = "line"
+    """What messages call a line of the file: `line`, or `row` in a workbook."""
     headers: dict[str, str] = field(default_factory=dict)
     """Each column's header in the file."""
     notation: Notation = field(default_factory=Notation)
+    """How the file writes numbers. Its class is internal, and may change."""
 
     @classmethod
     def from_records(cls, records: list[dict[str, Any]], *, label: str, problems: Problems) -> "Table":
@@ -60,13 +64,16 @@ class Table:
 
     @property
     def from_file(self) -> bool:
+        """Whether it was read from a file, and not written inline."""
         return self.lines is not None
 
     @property
     def columns(self) -> list[str]:
+        """The columns' names."""
         return list(self.cells)
 
     def has(self, column: str) -> bool:
+        """Whether the table has this column. An absent one reads as empty cells."""
         return column in self.cells
 
     def where(self, row: int | None = None, column: str | None = None) -> str:

@@ -21,6 +21,7 @@ class Places:
     """The distinct locations of a market. Everywhere else, a place is an index into these."""
 
     style: LocationStyle
+    """How locations are written: `xy`, `latlon` or `name`."""
     values: NDArray[Any]
     """Rows of (x, y) or (lat, lon), or names."""
 
@@ -40,7 +41,9 @@ class TravelRequest:
     """What an oracle is given to work from."""
 
     places: Places
+    """The locations to travel between."""
     files: Files
+    """Reads any file that the oracle's options name."""
     problems: Problems
     """Takes errors and warnings. An oracle may raise `InputError` instead."""
     where: str
@@ -79,7 +82,9 @@ class TabulatedTravel(Travel):
     """Travel looked up in two square arrays, indexed by place."""
 
     minutes: Floats
+    """With a row for each start and a column for each end."""
     distances: Floats
+    """In the same shape."""
 
     def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
         return self.minutes[start, end], self.distances[start, end]
