@@ -103,7 +103,7 @@ class Run:
         return part
 
     def again(self, *, quiet: bool = True) -> "Run":
-        """A run with a fresh clock and no warnings that keeps what this one remembers, for repeated solves."""
+        """A run for another solve, with a fresh clock and no warnings. It shares the cache behind `recall`."""
         fresh = Run(self.solver, self.registry, None if quiet else self._progress)
         fresh._remembered = self._remembered
         return fresh

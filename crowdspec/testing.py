@@ -15,7 +15,7 @@ from crowdspec.auditing.budget import Budget
 from crowdspec.auditing.families import accepted, families_for, plain_market
 from crowdspec.auditing.properties import BOUNDS, STANDARD
 from crowdspec.auditing.report import Audit, Finding
-from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Search
+from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Auditor
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
 from crowdspec.registry import Registry
@@ -116,10 +116,10 @@ def _search(
     plugins: Iterable[object] = (),
 ) -> Audit:
     if isinstance(subject, Spec):
-        return Search(subject, Budget(None), seed, only).run(lies, markets or 0)
+        return Auditor(subject, Budget(None), seed, only).run(lies, markets or 0)
     # The first market stands in for a user's own: what is claimed on it says which claims are conditional.
     first = plain_market(_spec_of(subject, plugins), seed)
-    search = Search(first, Budget(None), seed, only)
+    search = Auditor(first, Budget(None), seed, only)
     return search.run(min(lies, LIES_PER_GENERATED_MARKET), MARKETS if markets is None else markets)
 
 

@@ -78,7 +78,7 @@ class Acceptance(Component):
         return PayBound()
 
     def route_weights(self, market: Market) -> tuple[Floats, Floats]:
-        """Each driver's dislike of a minute and of a unit of distance of detour, of either sign.
+        """Each driver's generalised cost of a minute and of a unit of distance of detour. Either may be negative.
 
         A bundle is served by the route with the least weighted sum, so reservation pay must not fall as that rises.
         """

@@ -13,7 +13,7 @@ from crowdspec.market.bundles import Bundles
 from crowdspec.market.linear import Linear
 from crowdspec.market.market import Market
 
-Sensitivity = Annotated[float, Field(ge=1e-9, le=1e9)]
+LogOddsRate = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
 class Choice(Acceptance):
@@ -24,13 +24,13 @@ class Choice(Acceptance):
 
     kind: Literal["choice"] = "choice"
 
-    shipper_sensitivity: Sensitivity
+    shipper_sensitivity: LogOddsRate
     """Of a shipper's choice between opting out and sending (θ)."""
-    driver_sensitivity: Sensitivity
+    driver_sensitivity: LogOddsRate
     """Of a driver's choice between opting out and carrying (φ)."""
-    shipper_nest_sensitivity: Sensitivity | None = None
+    shipper_nest_sensitivity: LogOddsRate | None = None
     """Of the choice among windows (θ̂). Absent: equal to `shipper_sensitivity`."""
-    driver_nest_sensitivity: Sensitivity | None = None
+    driver_nest_sensitivity: LogOddsRate | None = None
     """Of the choice among bundles (φ̂). Absent: equal to `driver_sensitivity`."""
 
     def reservation_pay(self, market: Market, bundles: Bundles) -> ReservationPay:

@@ -35,7 +35,7 @@ class NormalPay(ReservationPay):
         return np.maximum(0.0, self.mean + self.sd * ndtri(share))
 
     def best_pay(self, worth: Floats, at_least: Floats | float = 0.0) -> Floats:
-        """The expected gain is log-concave, and peaks where pay + sd × Φ/φ, which only rises, reaches the worth."""
+        """The expected gain is log-concave, so the best pay solves pay + sd × Φ/φ = worth, whose left side rises."""
         from scipy.special import erfcx
 
         low = np.broadcast_to(at_least, worth.shape).astype(float)

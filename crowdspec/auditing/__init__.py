@@ -25,7 +25,7 @@ def audit(
 
     The search ends early after `time_limit` seconds. `seed` drives it, and is by default the spec's.
     """
-    from crowdspec.auditing.search import Search
+    from crowdspec.auditing.search import Auditor
 
     problems = Problems()
     for name, count in {"lies": lies, "markets": markets, "seed": seed or 0}.items():
@@ -35,4 +35,4 @@ def audit(
         problems.error("time limit", f"{time_limit!r} does not fit. Give a number of seconds above 0.")
     problems.raise_if_any()
     budget, spec = Budget(time_limit, progress), as_spec(spec)
-    return Search(spec, budget, spec.document.seed if seed is None else seed).run(lies, markets)
+    return Auditor(spec, budget, spec.document.seed if seed is None else seed).run(lies, markets)

@@ -23,7 +23,7 @@ class Budget:
     def __init__(self, seconds: float | None, progress: Progress | None = None) -> None:
         self.progress: Progress = progress or (lambda _: None)
         self.cut_short = False
-        """Whether time has decided anything, so that the same seed may give another report."""
+        """Whether a time limit stopped any work, so that the same seed may give another report."""
         self._zero = time.monotonic()
         self._deadline = seconds or math.inf
 
@@ -49,7 +49,7 @@ class Budget:
 
     @contextlib.contextmanager
     def solving(self, run: Run) -> Iterator[Run]:
-        """A fresh run that remembers what `run` does. Work that this budget may have stopped early is abandoned."""
+        """A fresh run with the caches of `run`. Raises `OutOfTimeError` if this budget may have cut its solve short."""
         self.check()
         remaining, template = max(self.remaining, _LEAST_SECONDS), run.portion()
         is_ours = remaining < (run.solver.time_limit or math.inf)

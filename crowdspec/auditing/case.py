@@ -28,12 +28,12 @@ class Play:
 
     @property
     def evidence(self) -> Allocation | None:
-        """The allocation, if the mechanism's claims are to be judged by it."""
+        """The allocation, or None if it is infeasible or the mechanism withdrew its guarantees."""
         return None if self.fault or self.allocation is None or self.allocation.no_guarantee else self.allocation
 
 
 class Case:
-    """Making one raises `InputError` if the mechanism refuses the market; so may any run, or `NoSolutionError`."""
+    """A market under audit. It raises `InputError` if refused, and a run may also raise `NoSolutionError`."""
 
     def __init__(self, spec: Spec, budget: Budget) -> None:
         job = prepare(spec)
@@ -90,7 +90,7 @@ class Case:
 
 
 def spec_like(spec: Spec, data: dict[str, Any], scenario: str | None = None) -> Spec:
-    """Other data, checked with the plugins and the folder of `spec`."""
+    """A new spec from `data`, with the plugins and the folder of `spec`."""
     draft = Draft(data, _LABEL, spec.draft.files, spec.draft.plugins)
     draft.registry = spec.draft.registry
     return draft.resolve(scenario)

@@ -31,7 +31,7 @@ _CAPS = (("tasks", "at_most"), ("drivers", "at_most"))
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class MarketFamily:
     """Markets of one shape and one acceptance model, under the mechanism and the solver of `spec`."""
 
     spec: Spec
@@ -69,7 +69,7 @@ class Family:
                 driver["class"] = choose.pick(list(classes))
 
     def _constraints(self, choose: Chooser) -> Data:
-        """Of the kinds that the spec has, or else now and then a cap, at a size that binds in a small market."""
+        """At most one constraint, small enough to bind: like one of the spec's own, or occasionally a cap."""
         if not self.spec.mechanism.needs().constraints:
             return {}
         own = [
@@ -85,7 +85,7 @@ class Family:
         return {"constraints": [{"measure": measure, side: limit}]}
 
 
-def families_for(spec: Spec) -> list[Family]:
+def families_for(spec: Spec) -> list[MarketFamily]:
     """The families that the spec's mechanism accepts, likeliest first. Raises `InputError` if there is none."""
     needs, own = spec.mechanism.needs(), spec.data.get("acceptance", {})
     wanted = {shapes.windows: "agents.windows" in needs.reads, shapes.anonymous_crowd: not needs.drivers}
@@ -94,9 +94,9 @@ def families_for(spec: Spec) -> list[Family]:
     models = [own, *_ACCEPTANCE] if own else list(_ACCEPTANCE)
     # Models change fastest, and each shape starts at another, so that even a short search meets many of both.
     pairs = [(form, models[(lap + at) % len(models)]) for lap in range(len(models)) for at, form in enumerate(forms)]
-    candidates = [Family(spec, form, model) for form, model in pairs]
+    candidates = [MarketFamily(spec, form, model) for form, model in pairs]
     if "agents.bids" in needs.reads:
-        candidates.insert(0, Family(spec, shapes.bids, None))
+        candidates.insert(0, MarketFamily(spec, shapes.bids, None))
     refusals = [_refusal(family) for family in candidates]
     suited = [family for family, refusal in zip(candidates, refusals, strict=True) if refusal is None]
     if not suited:
@@ -138,7 +138,7 @@ def accepted(spec: Spec, data: Data) -> Spec | InputError:
         return error
 
 
-def _refusal(family: Family) -> str | None:
+def _refusal(family: MarketFamily) -> str | None:
     reasons = []
     for data in itertools.islice(examples_of(family.markets(plain=True), [0]), _PROBES):
         if isinstance(answer := accepted(family.spec, data), Spec):

@@ -91,7 +91,7 @@ def _lies_in(case: Case, game: Game, seed: Sequence[int], turn: int) -> Iterator
 
 
 def _plans(wins: dict[int, bool], seed: Sequence[int], turn: int) -> Iterator[tuple[int, Tactic]]:
-    """A round gives each winner two turns, and each loser one. Two in three are aimed, while aimed ones remain."""
+    """Who lies next, and how. Winners lie twice as often as losers. One tactic in three is random."""
     drawn, taken = examples_of(TACTICS, seed), dict.fromkeys(wins, 0)
     places = {agent: place for place, agent in enumerate(wins)}
     for agent in itertools.cycle([*wins, *(agent for agent in wins if wins[agent])]):
@@ -120,7 +120,7 @@ def _stated(report: Report, won: Sequence[int], margin: float, tactic: Tactic) -
 
 
 def _entries(move: Move, size: int, won: Sequence[int]) -> Bools:
-    """An agent that won on no entry stands on them all."""
+    """The entries of a report that a move changes. For an agent that won on none, `won` means all."""
     is_won, is_picked = np.isin(np.arange(size), won), np.arange(size) == move.pick % size
     return {
         "won": is_won | (not is_won.any()),

@@ -16,7 +16,7 @@ from crowdspec.outcome.summary import summarise
 
 STANDARD = ("truthful", "individually_rational", "budget_balanced", "nonnegative_pay", "feasible")
 BOUNDS = ("bounded_gain", "bounded_loss")
-"""Judged only for a mechanism that speaks of them, since it supplies the bound."""
+"""Judged only where the mechanism lists them in its claims, since it supplies the bound."""
 OF_LIES = ("truthful", "bounded_gain")
 
 
@@ -80,7 +80,7 @@ def _individually_rational(case: Case, allocation: Allocation) -> Violation | No
 
 
 def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | None:
-    """Where drivers are free to refuse, the mechanism's own simulated day shows who accepts."""
+    """A driver who, on the mechanism's simulated day, accepts less than its reservation pay."""
     day = case.day
     least, named = np.array(day.reservation_pay, float), np.flatnonzero(day.bundles.driver >= 0)
     if len(named):
@@ -140,7 +140,7 @@ def _figures(case: Case, allocation: Allocation) -> dict[str, float]:
 
 
 def _tolerance(case: Case, allocation: Allocation) -> float:
-    """What a solver's own tolerance, and the rounding of the market's totals, could account for."""
+    """The largest violation that is put down to the solver's tolerance and to rounding."""
     return 1e-6 + 1e-12 * float(np.nansum(case.market.tasks.outsource_cost) + np.abs(allocation.pay).sum())
 
 

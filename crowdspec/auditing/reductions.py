@@ -24,7 +24,7 @@ def tables_of(data: Data) -> dict[str, list[Data]]:
 
 
 def without_rows(data: Data, key: str, rows: Collection[int]) -> Data:
-    """Rows that name an agent go with it."""
+    """Remove these rows, and every row of another table that names one of their agents."""
     tables = tables_of(data)
     gone = {tables[key][row].get("id") for row in rows}
     changes = {key: [row for at, row in enumerate(tables[key]) if at not in rows]}
@@ -36,7 +36,7 @@ def without_rows(data: Data, key: str, rows: Collection[int]) -> Data:
 
 
 def _without_task_in_bids(data: Data, task: str) -> Data:
-    """Bids for the task and others stay, for the others."""
+    """Remove a task, and keep each bid that named it as a bid for the rest of its tasks."""
     tables = tables_of(data)
     changes = {"agents.tasks": [row for row in tables["agents.tasks"] if row["id"] != task]}
     bids = [bid | {"tasks": [name for name in bid["tasks"] if name != task]} for bid in tables["agents.bids"]]

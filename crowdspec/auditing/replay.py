@@ -45,7 +45,7 @@ class Replay:
         return fault or self.route_fault(allocation.bundles)
 
     def route_fault(self, bundles: Bundles) -> str | None:
-        """Where the market has drivers, an anonymous route is only a sketch: whoever takes it drives another."""
+        """The first route's fault, if any. With drivers in the market, only an anonymous route's order is checked."""
         market = self._market
         rows = np.flatnonzero((bundles.tasks.sizes > 0) & ((bundles.trip >= 0) | (bundles.stops.sizes > 0)))
         facts = np.array([bundles.driver, bundles.trip, bundles.depot, bundles.detour_time, bundles.detour_distance]).T
@@ -103,7 +103,7 @@ def _unbid(market: Market, allocation: Allocation) -> Iterator[str]:
 
 
 def _oversized(market: Market, allocation: Allocation) -> Iterator[str]:
-    """This holds with or without a route."""
+    """A message for each bundle over `max_tasks`, which applies even where there is no route."""
     bundles, most = allocation.bundles, np.zeros(len(market.drivers) + 1)
     np.maximum.at(most, market.trips.driver, market.trips.max_tasks)
     most[-1] = market.rules.max_tasks or math.inf

@@ -31,7 +31,7 @@ class _Tally:
     example: Counterexample | None = None
 
 
-class Search:
+class Auditor:
     """One audit. `only` names the properties to judge, if not all."""
 
     def __init__(self, spec: Spec, budget: Budget, seed: int, only: Collection[str] | None = None) -> None:
@@ -118,7 +118,7 @@ class Search:
         return any(name in OF_LIES for name in self._open(case))
 
     def _open(self, case: Case) -> list[str]:
-        """The properties on which this market could still tell us something."""
+        """The properties to test on this market: those that apply, and have no good counterexample yet."""
         return [name for name, tally in self._tallies.items() if self._is_open(name, tally.example, case)]
 
     def _is_open(self, name: str, example: Counterexample | None, case: Case) -> bool:

@@ -92,7 +92,7 @@ def anonymous_crowd(choose: Chooser) -> Data:
 
 
 def windows(choose: Chooser) -> Data:
-    """Rows with `count` make the groups, within which a two-sided market's agents are rivals."""
+    """A two-sided market. Its rows have a `count`, so that each group has agents who compete."""
     market, names = pickups(choose), ["early", "late"][: choose.pick([1, 2])]
     for task in market["agents"]["tasks"]:
         task |= {"window_cost": {name: choose.pick(range(4)) for name in names}, "count": choose.pick([1, 2, 3])}

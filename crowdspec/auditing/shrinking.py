@@ -27,7 +27,7 @@ _SHRINKING_SHARE = 0.8
 
 @dataclass(frozen=True)
 class _Told:
-    """A lie by the names of the liar and of its entries, which stay as they are while rows are taken away."""
+    """A lie that refers to its agent and entries by name, since shrinking changes their row numbers."""
 
     kind: type
     who: str
@@ -71,7 +71,7 @@ class _Shrinker:
             self._change(change)
 
     def _starts(self) -> Iterator[Data]:
-        """With the true reports written down, the draws behind them do not move when agents are taken away."""
+        """Inline specs to shrink from. Those that list the true reports come first: removing agents changes draws."""
         case, market = self.case, self.case.market
         game = self.violation.game or case.games[0]
         bids = len(game.bids) if isinstance(game, BidGame) else 0

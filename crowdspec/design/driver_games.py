@@ -41,7 +41,7 @@ class BidGame(Game):
         return self.rule(self.market.replace(bids=self._stated(lie)), run)
 
     def utility(self, allocation: Allocation) -> Floats:
-        """A bundle that its driver has no bid for is the business of feasibility, and counts as worth nothing."""
+        """Pay less the true bid. A bundle that its driver did not bid on counts 0: the feasibility check reports it."""
         utility = np.zeros(len(self.market.drivers))
         for row in np.flatnonzero(allocation.bundles.driver >= 0):
             driver = allocation.bundles.driver[row]

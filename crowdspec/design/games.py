@@ -44,7 +44,7 @@ class Share:
     words: str
     """Such as `carries task 2 for a pay of 8`."""
     entries: Sequence[int] = ()
-    """The entries of its report that it won on. The search aims at them first."""
+    """The indices in `Report.truth` of what it won, such as its winning bid. Lies are tried on them first."""
 
 
 class Game(ABC):
@@ -71,7 +71,7 @@ class Game(ABC):
 
     @abstractmethod
     def scenario(self, spec: dict[str, Any], lie: Lie | None) -> dict[str, Any]:
-        """The changes to `spec`, as a scenario, with which `crowdspec solve` hears this lie, or with None the truth.
+        """A scenario for `spec` under which `crowdspec solve` reproduces this lie, or the truth if `lie` is None.
 
         `spec` is this market with its agents inline, one row each, under the market's own ids. Reports belong in
         inline tables; the audit drops a row with the agent that its `driver`, `task`, `tasks`, `from` or `to` names.

@@ -42,7 +42,7 @@ class Mechanism(Component):
         """Record what this mechanism refuses in a market, and warn of what it ignores. Nothing slow belongs here."""
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
-        """The properties that it guarantees on this market, and any that it notably does not."""
+        """The properties that it guarantees on this market, and with `claimed=False` any that it notably lacks."""
         return []
 
     def model(self, market: Market, run: Run) -> linopy.Model:

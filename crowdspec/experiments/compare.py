@@ -80,7 +80,7 @@ class ComparisonPlan:
         return Comparison(title, self.days, entries, self.draft.files.inputs)
 
     def _trials(self, workers: int) -> list[Trial]:
-        """Days that are each solved are shared out. A plan that is solved once stays with one worker."""
+        """A scenario that is solved anew each day is split among the workers by day. Any other is one trial."""
         trials = []
         for contender in sorted(self.contenders, key=lambda contender: contender.daily):
             if contender.refusal is None:

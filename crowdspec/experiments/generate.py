@@ -10,7 +10,7 @@ from crowdspec.base.errors import InputError, Problem, did_you_mean
 from crowdspec.base.limits import AGENTS
 from crowdspec.base.writing import csv_text, write_files
 from crowdspec.experiments.preflight import check_count
-from crowdspec.experiments.styles import STYLES, Columns, Draws
+from crowdspec.experiments.styles import STYLES, Draws, NamedColumns
 
 SPEC_FILE = "spec.toml"
 
@@ -49,5 +49,5 @@ def write_new(folder: Path, files: dict[str, str]) -> list[Path]:
     return list(paths)
 
 
-def _csv(table: Columns) -> str:
+def _csv(table: NamedColumns) -> str:
     return csv_text(list(table), zip(*(column.tolist() for column in table.values()), strict=True))

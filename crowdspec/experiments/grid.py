@@ -22,12 +22,12 @@ _PIECE = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     axes: dict[str, list[Any]]
     """The values of each dotted key, or of `scenario`. The last axis is always `seed`."""
 
     @classmethod
-    def of(cls, over: Mapping[str, Iterable[Any]], seeds: int, first_seed: Any, draft: Draft) -> Grid:
+    def of(cls, over: Mapping[str, Iterable[Any]], seeds: int, first_seed: Any, draft: Draft) -> SweepGrid:
         check_count("seeds", seeds, 1, MOST_CELLS)
         axes = {key: _values(key, values) for key, values in over.items()}
         if "seed" in axes and seeds > 1:

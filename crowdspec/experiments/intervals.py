@@ -22,7 +22,7 @@ class Estimate:
 
 
 def estimate(days: Floats, among: int = 1) -> Estimate:
-    """`among` intervals made this way hold together at the confidence level (Bonferroni)."""
+    """The mean and its confidence interval, with a Bonferroni correction for `among` comparisons."""
     from scipy.special import stdtrit
 
     if (days == days[0]).all():

@@ -1,4 +1,4 @@
-"""The finished cells of a sweep, one line each, on disk before the next is counted."""
+"""The finished cells of a sweep, each written to disk as a line when it ends, so that the sweep can resume."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _HEADER = {"format": "crowdspec sweep journal", "version": JOURNAL_VERSION}
 
 
 @dataclass(frozen=True)
-class Finding:
+class CellResult:
     """What is kept of one cell."""
 
     status: str
@@ -29,18 +29,18 @@ class Finding:
 
 
 class Journal:
-    """A cell is found by a digest of everything that it depends on, so one that is out of date is never found."""
+    """Finished cells, keyed by a digest of all their inputs, so that a cell whose inputs changed is run again."""
 
     def __init__(self, path: Path | None, inputs: Iterable[Path] = ()) -> None:
         self._path, self._inputs = path, list(inputs)
-        self._findings: dict[str, Finding] = {}
+        self._findings: dict[str, CellResult] = {}
         self._latest: dict[str, dict[str, str]] = {}
         if path is not None:
             check_target(path, self._inputs)
             if path.exists():
                 self._read(path)
 
-    def find(self, sources: dict[str, str]) -> Finding | None:
+    def find(self, sources: dict[str, str]) -> CellResult | None:
         return self._findings.get(digest(sources))
 
     def changes(self, place: str, sources: dict[str, str]) -> list[str]:
@@ -48,7 +48,7 @@ class Journal:
         earlier = self._latest.get(place, sources)
         return [name for name in sources if earlier.get(name, sources[name]) != sources[name]]
 
-    def add(self, place: str, sources: dict[str, str], finding: Finding) -> None:
+    def add(self, place: str, sources: dict[str, str], finding: CellResult) -> None:
         if self._path is None:
             return
         if not self._path.exists():
@@ -74,7 +74,7 @@ class Journal:
                     )
                 for entry in map(_parsed, stream):
                     if entry.pop("check", None) == digest(entry):
-                        self._findings[digest(entry["sources"])] = Finding(**entry["finding"])
+                        self._findings[digest(entry["sources"])] = CellResult(**entry["finding"])
                         self._latest[entry["place"]] = entry["sources"]
         except OSError as error:
             raise InputError.at(str(path), f"cannot be read: {error.strerror}. Choose another folder.") from None

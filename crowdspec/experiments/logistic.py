@@ -1,4 +1,4 @@
-"""Logistic regression by maximum likelihood, with the two ways in which it has no answer."""
+"""Logistic regression by maximum likelihood, which detects collinearity and separation."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,13 @@ from crowdspec.base.arrays import Bools, Floats
 
 _STEPS = 100
 _NEAR_CERTAIN = 12.0
-"""Log-odds that Newton's method passes on its way to infinity. Sound fits rarely do, so only these are examined."""
+"""A fit with log-odds beyond this may be diverging, and is tested for separation."""
 _ROWS_ADDED = 200
 _GROUPS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Regression:
     coefficients: Floats
     """The intercept, and then one for each predictor."""
     standard_errors: Floats
@@ -40,7 +40,7 @@ class SeparatedError(UnidentifiedError):
     """The predictors tell every yes from every no, ties apart."""
 
 
-def estimate(predictors: Floats, yes: Bools) -> Estimate:
+def estimate(predictors: Floats, yes: Bools) -> Regression:
     """Fit a column for each predictor, and an intercept, to answers among which are both yes and no."""
     if len(constant := np.flatnonzero(np.ptp(predictors, axis=0) == 0)):
         raise CollinearError([int(constant[0])])
@@ -58,7 +58,7 @@ def estimate(predictors: Floats, yes: Bools) -> Estimate:
     to_units[0, 1:] = -centre / spread
     covariance = to_units @ np.linalg.inv(_information(signed, weights)) @ to_units.T
     errors = np.sqrt(np.abs(covariance.diagonal()))
-    return Estimate(to_units @ weights, errors, _log_likelihood(signed, weights), expit(design @ weights))
+    return Regression(to_units @ weights, errors, _log_likelihood(signed, weights), expit(design @ weights))
 
 
 def _check_rank(centred: Floats) -> None:
@@ -96,7 +96,7 @@ def _newton(signed: Floats) -> tuple[Floats, bool]:
 
 
 def _is_separated(signed: Floats) -> bool:
-    """Whether some direction makes no answer less likely and one more so: a linear program, given rows as needed."""
+    """Whether the data are separated, so that the likelihood has no maximum: an LP, solved by row generation."""
     rows = np.unique(np.linspace(0, len(signed) - 1, _ROWS_ADDED).astype(int))
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     while True:
@@ -111,7 +111,7 @@ def _is_separated(signed: Floats) -> bool:
 
 
 def _separating(signed: Floats) -> list[int]:
-    """Predictors that separate the answers, none of which can be spared."""
+    """A minimal set of predictors that separates the answers."""
     kept = list(range(1, signed.shape[1]))
     for column in list(kept):
         others = [other for other in kept if other != column]
@@ -129,7 +129,7 @@ class Group:
     observed: float
 
 
-def calibration(fitted: Estimate, yes: Bools) -> tuple[list[Group], float | None]:
+def calibration(fitted: Regression, yes: Bools) -> tuple[list[Group], float | None]:
     """Up to ten groups by predicted chance, and Hosmer and Lemeshow's p-value if there are groups enough for it."""
     chances = fitted.probabilities.round(12)  # equal offers share a group
     levels = np.unique(chances)

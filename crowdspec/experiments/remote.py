@@ -40,7 +40,7 @@ def packed(draft: Draft) -> Parcel:
 
 
 def _portable(plugin: object) -> object:
-    """A worker cannot import the user's script or notebook, so that plugin travels as its hooks."""
+    """A plugin in a form that pickles. A worker cannot import the user's script, so only its hooks are sent."""
     if plugin is not sys.modules.get("__main__"):
         return plugin
     hooks = _Script()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats
 
-Columns = dict[str, NDArray[Any]]
+NamedColumns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -31,33 +31,33 @@ class Draws:
 
 
 @dataclass(frozen=True)
-class Generated:
+class GeneratedMarket:
     spec: dict[str, Any]
-    """All but the names of the tables."""
-    tables: dict[str, Columns]
+    """The spec, without the file names of its tables."""
+    tables: dict[str, NamedColumns]
 
 
 @dataclass(frozen=True)
 class Style:
-    draw: Callable[[Draws], Generated]
+    draw: Callable[[Draws], GeneratedMarket]
     tasks: int
     drivers: int
     """The usual sizes. A style with 0 drivers needs none."""
     paper: str
 
 
-def _ids(prefix: str, count: int) -> Columns:
+def _ids(prefix: str, count: int) -> NamedColumns:
     return {"id": np.char.add(prefix, np.arange(1, count + 1).astype(str))}
 
 
-def _place(name: str, points: Floats, axes: tuple[str, str] = ("x", "y"), digits: int = 2) -> Columns:
+def _place(name: str, points: Floats, axes: tuple[str, str] = ("x", "y"), digits: int = 2) -> NamedColumns:
     return {f"{name}_{axis}": points[:, column].round(digits) for column, axis in enumerate(axes)}
 
 
-def auction(draws: Draws) -> Generated:
+def auction(draws: Draws) -> GeneratedMarket:
     """Commuters bid for bundles of up to five orders, within a tolerance for detours. The city is ours."""
 
-    def trips(purpose: str, count: int, first: str, second: str) -> Columns:
+    def trips(purpose: str, count: int, first: str, second: str) -> NamedColumns:
         return _place(first, draws.uniform(f"{purpose} from", 0, 20, count, 2)) | _place(
             second, draws.uniform(f"{purpose} to", 0, 20, count, 2)
         )
@@ -73,10 +73,10 @@ def auction(draws: Draws) -> Generated:
         "scenarios": {kind: {"mechanism": {"kind": kind}} for kind in ("vcg", "greedy")},
     }
     tasks = _ids("t", draws.tasks) | trips("tasks", draws.tasks, "pickup", "dropoff")
-    return Generated(spec, {"tasks": tasks, "drivers": drivers})
+    return GeneratedMarket(spec, {"tasks": tasks, "drivers": drivers})
 
 
-def tariff(draws: Draws) -> Generated:
+def tariff(draws: Draws) -> GeneratedMarket:
     """Tasks and drivers leave 13 stores for anywhere in Shanghai, and a quarter of each fare is the platform's.
 
     The stores' places and the spread of the value of time are ours.
@@ -85,7 +85,7 @@ def tariff(draws: Draws) -> Generated:
     corners = (30 + 23 / 60, 120 + 52 / 60), (31 + 27 / 60, 121 + 45 / 60)
     stores = draws.uniform("stores", (31.05, 121.3), (31.35, 121.65), 13, 2)
 
-    def trips(purpose: str, count: int, first: str, second: str) -> Columns:
+    def trips(purpose: str, count: int, first: str, second: str) -> NamedColumns:
         starts, ends = (
             stores[draws.index(f"{purpose} from", 13, count)],
             draws.uniform(f"{purpose} to", *corners, count, 2),
@@ -108,10 +108,10 @@ def tariff(draws: Draws) -> Generated:
         },
     }
     tasks = _ids("t", draws.tasks) | trips("tasks", draws.tasks, "pickup", "dropoff")
-    return Generated(spec, {"tasks": tasks, "drivers": drivers})
+    return GeneratedMarket(spec, {"tasks": tasks, "drivers": drivers})
 
 
-def offers(draws: Draws) -> Generated:
+def offers(draws: Draws) -> GeneratedMarket:
     """A store's customers, of three behavioural classes, take parcels on their way home."""
     terms = ("intercept", "detour_distance", "tasks", "pay")
     classes = {"one": (-5.0, -3.0, -4.0, 2.5), "two": (-4.5, -2.5, -3.5, 2.0), "three": (-4.0, -2.0, -3.0, 1.5)}
@@ -133,10 +133,10 @@ def offers(draws: Draws) -> Generated:
             name: {"mechanism": {"method": name}} for name in ("exact", "heuristic", "corridor", "sequential")
         },
     }
-    return Generated(spec, {"tasks": tasks, "drivers": drivers})
+    return GeneratedMarket(spec, {"tasks": tasks, "drivers": drivers})
 
 
-def posted_price(draws: Draws) -> Generated:
+def posted_price(draws: Draws) -> GeneratedMarket:
     """Customers scattered round a depot, each with one of four slots in a shift, and drivers free for half of it."""
     shift, depot = 230, np.array([35.0, 35.0])
     dropoffs = draws.uniform("tasks", 0, 70, draws.tasks, 2)
@@ -158,10 +158,10 @@ def posted_price(draws: Draws) -> Generated:
             for opening in ("base", "optimal")
         },
     }
-    return Generated(spec, tables)
+    return GeneratedMarket(spec, tables)
 
 
-def equilibrium(draws: Draws) -> Generated:
+def equilibrium(draws: Draws) -> GeneratedMarket:
     """Ten kinds of task and ten commutes in four windows. The city and the shippers' costs are ours."""
     windows = [f"w{number}" for number in range(1, 5)]
 
@@ -186,7 +186,7 @@ def equilibrium(draws: Draws) -> Generated:
         "mechanism": {"kind": "equilibrium"},
         "scenarios": {name: {"mechanism": {"method": name}} for name in ("decomposition", "exact", "no_private_info")},
     }
-    return Generated(
+    return GeneratedMarket(
         spec, {"tasks": tasks, "drivers": drivers | {"window": np.array(windows)[window], "count": counts}}
     )
 

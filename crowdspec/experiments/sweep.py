@@ -16,9 +16,9 @@ import numpy as np
 from crowdspec.base.errors import InputError, listed
 from crowdspec.base.writing import check_target
 from crowdspec.experiments.compare import MOST_DAYS
-from crowdspec.experiments.grid import Grid
+from crowdspec.experiments.grid import SweepGrid
 from crowdspec.experiments.intervals import ratio_by_day
-from crowdspec.experiments.journal import Finding, Journal
+from crowdspec.experiments.journal import CellResult, Journal
 from crowdspec.experiments.preflight import Preflight, check_count, digest, starting_point
 from crowdspec.experiments.sweep_files import JOURNAL_FILE, SWEEP_FILES, dataset, save_sweep
 from crowdspec.experiments.trials import Failure, Played, Trial, error_for
@@ -70,7 +70,7 @@ class SweepPlan:
     """Cells whose specs have been checked, with their tables read."""
 
     draft: Draft
-    grid: Grid
+    grid: SweepGrid
     cells: list[_Cell]
     attributes: dict[str, Any]
 
@@ -119,7 +119,7 @@ def plan_sweep(
     for key in over.keys() & ({*settings, "scenario"} if scenario is not None else settings.keys()):
         raise InputError.at(f"--over {key}", "is also given one fixed value. Fix it or sweep it, but not both.")
     first_seed = settings.get("seed", draft.scenarios.get(scenario or "", {}).get("seed", draft.data.get("seed", 0)))
-    grid = Grid.of(over, seeds, first_seed, draft)
+    grid = SweepGrid.of(over, seeds, first_seed, draft)
     cells = list(_cells(draft, scenario, settings, grid, days))
     if len(refusals := [cell.refusal for cell in cells if cell.refusal]) == len(cells):
         raise error_for(refusals)
@@ -133,7 +133,7 @@ def plan_sweep(
     return SweepPlan(draft, grid, cells, attributes)
 
 
-def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: Grid, days: int) -> Iterator[_Cell]:
+def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: SweepGrid, days: int) -> Iterator[_Cell]:
     preflight = Preflight()
     for point in grid.points():
         chosen = point.get("scenario", scenario)
@@ -181,12 +181,12 @@ def _out_of_date(journal: Journal, cells: list[_Cell]) -> list[str]:
     return [f"{names} changed since the last run, so {len(stale):,} finished cells were run again."] if stale else []
 
 
-def _finding(result: Played | Failure) -> Finding:
+def _finding(result: Played | Failure) -> CellResult:
     if isinstance(result, Failure):
-        return Finding(result.status, {}, [], [], result.reason)
+        return CellResult(result.status, {}, [], [], result.reason)
     figures = result.planned
     if result.days:
         days = {name: np.array([day.get(name, np.nan) for day in result.days]) for name in result.days[0]}
         days["pay_per_detour_hour"] = ratio_by_day(days["crowd_pay"], days["detour_hours"])
         figures = {name: float(values.mean()) for name, values in days.items()}
-    return Finding(result.status, figures | {"seconds": result.seconds}, result.guarantees, result.warnings)
+    return CellResult(result.status, figures | {"seconds": result.seconds}, result.guarantees, result.warnings)

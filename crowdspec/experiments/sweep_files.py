@@ -11,8 +11,8 @@ import numpy as np
 
 from crowdspec.base.terminal import printable
 from crowdspec.base.writing import csv_text, whole_file, write_files
-from crowdspec.experiments.grid import Grid
-from crowdspec.experiments.journal import Finding
+from crowdspec.experiments.grid import SweepGrid
+from crowdspec.experiments.journal import CellResult
 from crowdspec.outcome.rows import as_json
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ SWEEP_FILES = ("sweep.nc", "sweep.csv")
 JOURNAL_FILE = "sweep-journal.jsonl"
 
 
-def dataset(grid: Grid, findings: list[Finding], attributes: dict[str, Any]) -> xr.Dataset:
+def dataset(grid: SweepGrid, findings: list[CellResult], attributes: dict[str, Any]) -> xr.Dataset:
     import xarray as xr
 
     names = dict.fromkeys(name for finding in findings for name in finding.figures if name not in grid.axes)

@@ -60,7 +60,7 @@ class Played:
     """The first solve's summary and objective."""
     days: list[Figures]
     seconds: float
-    """The time of the first solve, from nothing remembered."""
+    """The time of the first solve, with empty caches."""
     warnings: list[str]
 
 

@@ -111,7 +111,7 @@ def _read_tables(spec: Spec, needs: Needs, problems: Problems, *, has_bids: bool
 
 
 def _check_cells(tables: AgentTables, name: str, agents: int, depots: int = 0) -> None:
-    """Refuse what grows as a product, before any room is made for it."""
+    """Refuse a table whose agents times columns pass the limit, before its arrays are allocated."""
     known = set(tables.known_columns(name))
     widths = {
         "depots": depots,

@@ -75,7 +75,7 @@ class Locations:
         return column.table.where(int(np.argmax(column.places == place)), column.column)
 
     def _check_swaps(self, middle: Floats) -> None:
-        """Where both numbers are within ±90, only the company of the other points gives a swap away."""
+        """Catch swapped latitude and longitude: a point far from the others, which the swap would bring near."""
         for column in self.columns:
             away = Haversine.measure(column.values, middle)
             away_swapped = Haversine.measure(column.values[:, ::-1], middle)

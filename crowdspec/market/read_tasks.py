@@ -87,7 +87,7 @@ def _direct_distance(tasks: Tasks, depots: Depots, travel: Travel) -> Floats:
 
 
 def _warn_of_dead_ends(tasks: Tasks, table: Table, direct: Floats, travel: Travel) -> None:
-    """A missing direct trip may be meant, but hardly a drop-off that no other stop leads to."""
+    """Warn of a drop-off that no stop can reach. One that only its own pickup cannot reach may be intended."""
     rows = np.flatnonzero(np.isinf(direct))
     if not len(rows) or not table.has("dropoff"):
         return

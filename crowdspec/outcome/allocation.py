@@ -47,7 +47,7 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """Tasks in none of `bundles` go to the courier."""
+    """What `Mechanism.solve` returns: the chosen bundles and their pay. Every other task goes to the courier."""
 
     bundles: Bundles
     """The chosen ones. A driver of -1 is anonymous."""
@@ -58,19 +58,19 @@ class Allocation:
     status: Literal["optimal", "feasible"] = "feasible"
     """`optimal` only when proved."""
     accept_probability: Floats | None = None
-    """By default, 1."""
+    """The chance that each is accepted; by default, 1."""
     cost: Floats | None = None
     """What each bundle costs its driver; by default, the cost of its detour."""
     columns: dict[str, Column | Callable[[], Column]] = field(default_factory=dict)
-    """More to show for each bundle, perhaps made on demand. One with a standard column's name takes its place."""
+    """Extra columns of `assignments`, or functions that build them. A standard column's name replaces that column."""
     reasons: Texts | None = None
     """For each task of the market, why it is unassigned. Entries of assigned tasks are not read."""
     outsource_cost: Floats | None = None
     """For each task, where the courier's fee is not the market's."""
     summary: dict[str, float] = field(default_factory=dict)
-    """Figures that differ from what follows from the above. Those derived from them follow suit."""
+    """Overrides of the result's summary, such as `revenue`. Figures computed from one use the override."""
     details: dict[str, Any] = field(default_factory=dict)
-    """Anything else, as JSON can hold it."""
+    """The mechanism's own figures, for the result's `details`. They must convert to JSON."""
     no_guarantee: str | None = None
     """Why none of the mechanism's claims holds for this run, such as an early stop."""
 
@@ -89,6 +89,6 @@ class Realised:
     pay: Floats
     """What each one's driver was paid."""
     reservation_pay: Floats
-    """The least for which each was worth carrying to its driver that day."""
+    """The least pay that each one's driver would have accepted that day."""
     summary: dict[str, float] = field(default_factory=dict)
     """As `Allocation.summary`, for that day."""

@@ -49,7 +49,7 @@ class Page:
 
 
 def list_block(title: str, points: Sequence[str]) -> list[Block]:
-    """Nothing, where there is nothing to list."""
+    """A block that lists the items, or no block if there are none."""
     notes = [f"And {len(points) - MOST_ROWS:,} more."] if len(points) > MOST_ROWS else []
     return [Block(title, points=points[:MOST_ROWS], notes=notes)] if points else []
 

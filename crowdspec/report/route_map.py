@@ -21,7 +21,7 @@ _MOST_TASKS = 1000
 
 
 def map_blocks(market: Market, bundles: Bundles, left: Ints) -> list[Block]:
-    """Nothing, where places have names and no coordinates. `left` are the tasks of no bundle."""
+    """The map, or no block if places have no coordinates. `left` are the unassigned tasks."""
     located = left[market.tasks.dropoff[left] >= 0]
     routed = np.flatnonzero(bundles.trip >= 0)
     carried = bundles.take(np.flatnonzero(bundles.trip < 0)).tasks.values

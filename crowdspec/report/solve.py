@@ -153,7 +153,7 @@ def _assignment_blocks(market: Market, allocation: Allocation) -> list[Block]:
 
 
 def _first(allocation: Allocation, count: int) -> Allocation:
-    """Rows are made for these alone, since a result may have a million."""
+    """The allocation cut to its first bundles, since making rows for a million of them is slow."""
     cut: dict[str, Any] = {
         name: values[:count]
         for name in ("pay", "accept_probability", "cost")

@@ -38,7 +38,7 @@ def split_header(grid: Grid, wanted: Collection[str], problems: Problems) -> tup
 
 
 def _asides(body: Grid, header: NDArray[Any], first: int) -> list[int]:
-    """Comment lines, and the header again where files were joined."""
+    """The rows to skip: comment lines, and repeats of the header where files were joined."""
     if (header != "").sum() < 2:
         return []
     leading = body.cells[:, first]

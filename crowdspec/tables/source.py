@@ -11,18 +11,18 @@ from crowdspec.base.arrays import Floats
 from crowdspec.base.files import Files
 from crowdspec.base.options import Component
 
-Columns = dict[str, Sequence[Any] | NDArray[Any]]
+NamedColumns = dict[str, Sequence[Any] | NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class SourceData:
     """A benchmark file's tables, as flat columns under the spec's field names. NaN is an empty cell."""
 
-    tasks: Columns | None = None
+    tasks: NamedColumns | None = None
     """The tasks' table, as `{"id": [...], "dropoff_x": [...], ...}`, if the file has one."""
-    drivers: Columns | None = None
+    drivers: NamedColumns | None = None
     """The drivers' table, likewise."""
-    depots: Columns | None = None
+    depots: NamedColumns | None = None
     """The depots' table, likewise."""
     matrix: tuple[list[str], Floats] | None = None
     """Place names, and the distances between them with a row for each start."""

@@ -30,7 +30,7 @@ def find_places(request: TravelRequest, names: list[str], label: str) -> Ints:
 
 
 def warn_of_gaps(request: TravelRequest, minutes: Floats, label: str) -> None:
-    """Unreachable pairs are allowed, but these two patterns of them are usually slips."""
+    """Warn of a place that is cut off from all others, and of data in which every trip is one-way."""
     joined = np.isfinite(minutes)
     np.fill_diagonal(joined, False)
     alone = np.flatnonzero(~joined.any(axis=0) & ~joined.any(axis=1)).tolist() if len(joined) > 1 else []

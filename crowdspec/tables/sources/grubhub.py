@@ -10,7 +10,7 @@ import numpy as np
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import InputError, Problems, listed
 from crowdspec.base.files import Files
-from crowdspec.tables.source import Columns, FileFormat, SourceData
+from crowdspec.tables.source import FileFormat, NamedColumns, SourceData
 from crowdspec.tables.sources.nodes import Nodes
 from crowdspec.tables.spec import TableFile
 
@@ -46,7 +46,9 @@ class Grubhub(FileFormat):
         orders.error(unknown, "restaurant", lambda row: f"{named[row]!r} is not in {restaurants.label}. Add it there.")
         placed, on_time = _numbers(orders, "placement_time"), _numbers(couriers, "on_time")
         ready, due = _numbers(orders, "ready_time"), placed + click_to_door
-        tasks: Columns = {"id": nodes.names[homes]} | nodes.columns("pickup", pickups) | nodes.columns("dropoff", homes)
+        tasks: NamedColumns = (
+            {"id": nodes.names[homes]} | nodes.columns("pickup", pickups) | nodes.columns("dropoff", homes)
+        )
         tasks |= {
             "ready": ready,
             "latest": np.maximum(due, ready),
@@ -54,7 +56,7 @@ class Grubhub(FileFormat):
             "restaurant": named,
             "placement_time": placed,
         }
-        drivers: Columns = {"id": nodes.names[starts]} | nodes.columns("origin", starts)
+        drivers: NamedColumns = {"id": nodes.names[starts]} | nodes.columns("origin", starts)
         # With no destination the whole route is detour, so this limit ends it within the shift.
         drivers |= {"start": on_time, "max_detour_time": _numbers(couriers, "off_time") - on_time}
         problems.raise_if_any()

@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdspec.base.errors import InputError
 from crowdspec.base.files import Files
-from crowdspec.tables.source import Columns, FileFormat, SourceData
+from crowdspec.tables.source import FileFormat, NamedColumns, SourceData
 from crowdspec.tables.sources.nodes import Nodes
 
 _FIELDS = ("id", "x", "y", "demand", "earliest", "latest", "service_time", "pickup", "delivery")
@@ -39,7 +39,7 @@ class LiLim(FileFormat):
 
         pickups = np.flatnonzero(is_pickup)
         deliveries = target[pickups]
-        tasks: Columns = {"id": nodes.names[pickups]} | nodes.columns("pickup", pickups)
+        tasks: NamedColumns = {"id": nodes.names[pickups]} | nodes.columns("pickup", pickups)
         tasks |= nodes.columns("dropoff", deliveries)
         tasks |= {"load": table.numbers("demand")[pickups], "ready": table.numbers("earliest")[pickups]}
         tasks |= {field: table.numbers(field)[deliveries] for field in ("earliest", "latest", "service_time")}

@@ -10,7 +10,7 @@ import numpy as np
 from crowdspec.base.arrays import Floats, Ints, Texts
 from crowdspec.base.errors import InputError
 from crowdspec.base.limits import MATRIX_PLACES
-from crowdspec.tables.source import Columns
+from crowdspec.tables.source import NamedColumns
 
 if TYPE_CHECKING:
     from crowdspec.tables.table import Table
@@ -43,13 +43,13 @@ class Nodes:
             _check_unique(table, names[-1], seen)
         return cls(np.concatenate(names), np.concatenate(points), locations, where)
 
-    def columns(self, field: str, nodes: Ints) -> Columns:
+    def columns(self, field: str, nodes: Ints) -> NamedColumns:
         """The columns of a location field."""
         if self.locations == "name":
             return {field: self.names[nodes]}
         return {f"{field}_x": self.points[nodes, 0], f"{field}_y": self.points[nodes, 1]}
 
-    def depots(self, nodes: Ints) -> Columns:
+    def depots(self, nodes: Ints) -> NamedColumns:
         return {"id": self.names[nodes]} | self.columns("location", nodes)
 
     def straight_lines(self) -> tuple[list[str], Floats] | None:

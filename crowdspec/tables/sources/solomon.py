@@ -6,7 +6,7 @@ import numpy as np
 
 from crowdspec.base.errors import InputError
 from crowdspec.base.files import Files
-from crowdspec.tables.source import Columns, FileFormat, SourceData
+from crowdspec.tables.source import FileFormat, NamedColumns, SourceData
 from crowdspec.tables.sources.nodes import Nodes
 
 _FIELDS = ("load", "earliest", "latest", "service_time")
@@ -28,7 +28,7 @@ class Solomon(FileFormat):
             )
         table = positional_table(lines[headings[0] + 1 :], ("id", "x", "y", *_FIELDS), file)
         nodes, customers = Nodes.of([table], locations, where), np.arange(1, len(table))
-        tasks: Columns = {"id": nodes.names[customers]} | nodes.columns("dropoff", customers)
+        tasks: NamedColumns = {"id": nodes.names[customers]} | nodes.columns("dropoff", customers)
         tasks |= {field: table.numbers(field, minimum=0)[customers] for field in _FIELDS}
         table.problems.raise_if_any()
         return SourceData(tasks, depots=nodes.depots(np.array([0])), matrix=nodes.straight_lines())

@@ -10,7 +10,7 @@ import numpy as np
 from crowdspec.base.arrays import Floats, Ints, Texts
 from crowdspec.base.errors import InputError, listed
 from crowdspec.base.files import Files
-from crowdspec.tables.source import Columns, FileFormat, SourceData
+from crowdspec.tables.source import FileFormat, NamedColumns, SourceData
 from crowdspec.tables.sources.nodes import Nodes
 
 _TASK_FIELDS = {
@@ -48,7 +48,7 @@ class Vrplib(FileFormat):
 
         depots = instance.depots(names)
         customers = np.setdiff1d(np.arange(len(names)), depots)
-        tasks: Columns = {"id": names[customers]} | nodes.columns("dropoff", customers)
+        tasks: NamedColumns = {"id": names[customers]} | nodes.columns("dropoff", customers)
         for key, fields in _TASK_FIELDS.items():
             if key in instance.values:
                 tasks |= dict(zip(fields, instance.numbers(key, len(fields))[customers].T, strict=True))
