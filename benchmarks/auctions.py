@@ -21,8 +21,8 @@ def run() -> Iterator[Table]:
     reference_case("auction/melbourne-100-vcg")
     table = Table(
         "Auctions",
-        "The whole command on the Melbourne trips of Najmi, Rey and Rashidi, bundle listing included.",
-        ["drivers × tasks", "mechanism", "bids", "time", "memory", "target"],
+        "The whole command on the Melbourne trips of Najmi, Rey and Rashidi.",
+        ["drivers × tasks", "mechanism", "time", "memory", "target"],
     )
     for size, arguments, target in (
         ("200 × 200", ["bench/auction-200-vcg"], "12 s, 1 GB"),
@@ -31,7 +31,7 @@ def run() -> Iterator[Table]:
     ):
         measured = reference_case(*arguments)
         result = measured.result
-        table.add(size, result["mechanism"], f"{result['details']['bids']:,}", measured.time, measured.memory, target)
+        table.add(size, result["mechanism"], measured.time, measured.memory, target)
     yield table
     yield _payments()
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import crowdspec
 from benchmarks.harness import SHARED, Measured, Table, duration, reference_case, timed
-from crowdspec.mechanisms.offers.terms import Terms
+from crowdspec.mechanisms.offers.valuation import ExpectedSavings
 from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.program import Program
 from crowdspec.packing.model import formulate
@@ -90,8 +90,8 @@ def plain_enumeration(spec: crowdspec.Spec) -> tuple[str, float | None]:
         listing = list_bundles(job.market, job.run)
     except TooManyBundlesError:
         return "too many", None
-    offers = Terms.best(job.market, listing.bundles)
-    solved = solve_program(Program.of(formulate(Packing(job.market, offers.bundles, offers.saving), job.run)), job.run)
+    offers, saving = listing.bundles, ExpectedSavings(job.market, job.spec.mechanism).worth(listing.bundles)
+    solved = solve_program(Program.of(formulate(Packing(job.market, offers, saving), job.run)), job.run)
     count = f"{len(offers):,}" if listing.complete else f"over {len(offers):,}"
     return count, solved.value if solved.proved and listing.complete else None
 

@@ -26,6 +26,7 @@ from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
 from crowdspec.packing.reasons import Reason
+from crowdspec.packing.scan import Turns
 from crowdspec.packing.selection import select
 from crowdspec.packing.valuation import Selection, Valuation
 from crowdspec.routing.evaluator import Timetable, drive
@@ -110,5 +111,5 @@ __all__ = [
     "solve_model",
 ]
 
-for _public in [*(globals()[name] for name in __all__), Listing]:
+for _public in [*(globals()[name] for name in __all__), Listing, Turns]:
     documented(_public)

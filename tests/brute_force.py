@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations
+from unittest import mock
 
 import numpy as np
 
@@ -113,3 +114,8 @@ def best_packing(values, allowed=lambda chosen: True):
     return max(
         (sum(values[key] for key in chosen) for chosen in packings(values) if allowed(chosen)), default=-math.inf
     )
+
+
+def columns_from(source):
+    """Within this, bundles are "priced" or "listed" whatever the market's size."""
+    return mock.patch("crowdspec.packing.listing._is_few", return_value=source == "listed")

@@ -11,6 +11,7 @@ Floats = Annotated[NDArray[np.float64], "A NumPy array of float64, of any shape.
 Ints = Annotated[NDArray[np.signedinteger[Any]], "A NumPy array of signed integers. As row numbers, -1 means none."]
 Bools = Annotated[NDArray[np.bool_], "A NumPy array of booleans, such as a mask over rows."]
 Texts = Annotated[NDArray[np.object_], "A NumPy array of Python strings, with dtype object."]
+Words = NDArray[np.uint64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,16 @@ class Ragged:
         sizes = self.starts[rows + 1] - first
         return Ragged.from_sizes(sizes, self.values[np.repeat(first, sizes) + positions_within(sizes)])
 
+    def keys(self, salt: int = 0) -> Words:
+        """A hash of each list that does not depend on its order. Two different sets share one about once in 2^64."""
+        running = np.append(np.uint64(0), np.cumsum(scrambled(self.values, salt)))
+        return running[self.starts[1:]] - running[self.starts[:-1]]
+
+    def transposed(self, count: int) -> "Ragged":
+        """For each number below `count`, the lists that hold it, in rising order."""
+        order = np.argsort(self.values, kind="stable")
+        return Ragged.from_sizes(np.bincount(self.values, minlength=count), self.owners[order].astype(np.int32))
+
     def total(self, weights: NDArray[Any]) -> Floats:
         """For each list, the sum of `weights` over its entries."""
         if len(self.values) == len(self) and self.sizes.all():
@@ -86,3 +97,11 @@ class Ragged:
 def positions_within(sizes: Ints) -> Ints:
     """0, 1, … counted afresh within consecutive runs of the given sizes."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+def scrambled(numbers: Ints, salt: int) -> Words:
+    """A random-looking word for each number: Steele, Lea and Flood's SplitMix64."""
+    words = (numbers.astype(np.int64) + (salt + 1 << 32)).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ words >> np.uint64(31)

@@ -13,6 +13,8 @@ DEPOT_PAIRS = 10_000_000
 """Pairs of a task and a depot that holds it."""
 BUNDLES = 5_000_000
 """Bundles that are listed, and bids in a table."""
+PAIRS_WITHIN_REACH = 200_000_000
+"""Pairs of a trip and a task that it could carry, where bundles are priced."""
 BID_TASKS = 50_000_000
 """Tasks named in all the bids of a table together."""
 TASKS_WITHIN_REACH = 3_000

@@ -10,15 +10,20 @@ import numpy as np
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import Problems
 from crowdspec.base.options import Count
-from crowdspec.design.bidding import Bidding, collect_bids
+from crowdspec.design.bidding import Bidding, Savings, collect_bids
+from crowdspec.design.clarke import ALLOCATION_SHARE, Pivots, clarke_pivots, priced_winners, without_gap
 from crowdspec.design.mechanism import Mechanism
+from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.sources import RULES
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
-from crowdspec.packing.constraints import constraint_name
+from crowdspec.packing.budget import Budget, warn_if_given_up
+from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
-from crowdspec.packing.problem import Packing
+from crowdspec.packing.listing import listed_if_better
+from crowdspec.packing.problem import Packed, Packing
 from crowdspec.packing.reasons import reasons_for, worthwhile_tasks
+from crowdspec.packing.scan import Turns, listed_turns
 from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 
@@ -26,8 +31,13 @@ if TYPE_CHECKING:
     import linopy
 
     from crowdspec.design.games import Game
+    from crowdspec.packing.pricer import Pricer
+    from crowdspec.packing.solver import Solver
 
-STOPPED_EARLY = "the run stopped at its time limit, so its payments carry no guarantee"
+STOPPED_EARLY = (
+    "the run stopped at its time limit, or with none set after the default amount of work, so its payments carry no "
+    "guarantee. A longer solver.time_limit lets it go on"
+)
 _UNUSED_WITH_BIDS = (
     *(f"{table}.{rule}" for table in ("bundles", "drivers") for rule in RULES if rule != "max_tasks"),
     *(f"tasks.{name}" for name in ("load", "ready", "earliest", "latest", "service_time")),
@@ -48,10 +58,10 @@ class Auction(Mechanism):
         return Needs(reads=frozenset({"agents.bids"}), constraints=True, costs=False)
 
     def check(self, market: Market, problems: Problems) -> None:
-        for index, constraint in enumerate(market.constraints):
+        for where, constraint in market.placed_constraints():
             if constraint.measure == "pay":
                 problems.error(
-                    market.where(constraint_name(index)),
+                    where,
                     f"{self.kind} sets pay after it has chosen the winners, and holding it to a limit ({constraint}) "
                     "would void its guarantees. Limit tasks or drivers instead, or use a mechanism that posts its pay.",
                 )
@@ -62,7 +72,52 @@ class Auction(Mechanism):
                 )
 
     def bidding(self, market: Market, run: Run) -> Bidding:
+        """Every bid. Where bids come from routes this lists every bundle, and refuses a market with too many."""
         return collect_bids(market, run, self.max_bids)
+
+    def cheapest(self, market: Market, run: Run) -> tuple[Bidding, Packed]:
+        """Bids, and the rows of those that together cost least. In a large market only the winning bids are made."""
+        bidding, pricer = self._source(market, run)
+        if pricer is None:
+            best = pack(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
+        else:
+            bidding, best, _ = _priced_winners(pricer, Budget(run), 0.0)
+        if not best.proved:
+            warn_if_given_up(market, run, best.value, best.bound, 0.0)
+        return bidding, best
+
+    def pivots(self, market: Market, run: Run, tolerance: float = 0.0) -> tuple[Bidding, Pivots]:
+        """As `cheapest`, with VCG's pay. Each optimum is proved to within `tolerance`."""
+        bidding, pricer = self._source(market, run)
+        if pricer is None:
+            return bidding, clarke_pivots(market, bidding, run, tolerance)
+        run = without_gap(market, run)
+        bidding, best, solver = _priced_winners(pricer, Budget(run).portion(ALLOCATION_SHARE), tolerance)
+        return bidding, priced_winners(market, bidding, best, solver, run)
+
+    def in_turn(self, market: Market, run: Run) -> tuple[Bidding, Turns]:
+        """Bids, and the rows that win if the greatest saving among those that still fit wins again and again."""
+        bidding, pricer = self._source(market, run)
+        if pricer is None:
+            return bidding, listed_turns(market, bidding.bids.bundles, bidding.saving)
+        from crowdspec.packing.greedy import priced_turns
+        from crowdspec.packing.priced import unlisted_reasons
+
+        won, turns = priced_turns(pricer, Budget(run))
+        return Savings(market).bidding(won, unlisted_reasons(pricer.valuation, won, run)), turns
+
+    def _source(self, market: Market, run: Run) -> tuple[Bidding, Pricer | None]:
+        """Every bid; or none yet, and the pricer that finds them."""
+        if market.bids is not None or self.max_bids is not None or type(self).bidding is not Auction.bidding:
+            return self.bidding(market, run), None
+        savings = Savings(market)
+        if bidding := listed_if_better(savings, run, lambda: self.bidding(market, run)):
+            return bidding, None
+        from crowdspec.packing.priced import pricer_for
+
+        if pricer := pricer_for(savings, run):
+            return savings.bidding(Bundles.empty(), np.empty(0, object)), pricer
+        return self.bidding(market, run.portion(0.5)), None
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         bidding = self.bidding(market, run)
@@ -111,10 +166,11 @@ class Auction(Mechanism):
             bound = min(total_cost, max(0.0, math.fsum(market.tasks.outsource_cost) - most_saving))
             if bound == 0 and not stopped_early:  # true of every market, so it says nothing
                 bound = None
-        worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
-        reasons = reasons_for(market, bidding.reachable, worthwhile, complete=bidding.complete)
-        if self.max_bids is not None and bidding.complete:
-            reasons[bidding.reachable & ~worthwhile] = "no bid within max_bids makes it cheaper than the courier"
+        if (reasons := bidding.reasons) is None:
+            worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
+            reasons = reasons_for(market, bidding.reachable, worthwhile, complete=bidding.complete)
+            if self.max_bids is not None and bidding.complete:
+                reasons[bidding.reachable & ~worthwhile] = "no bid within max_bids makes it cheaper than the courier"
         return Allocation(
             bundles=won.bundles,
             pay=pay,
@@ -123,9 +179,19 @@ class Auction(Mechanism):
             cost=None if market.bids is None else won.amount,
             columns={"bid": won.amount},
             reasons=reasons,
-            details={"bids": len(bidding.bids)},
+            details={"bids": len(bidding.bids) if bidding.reasons is None else None},
             no_guarantee=STOPPED_EARLY if stopped_early else None,
         )
+
+
+def _priced_winners(pricer: Pricer, budget: Budget, tolerance: float) -> tuple[Bidding, Packed, Solver]:
+    from crowdspec.packing.priced import PricedSearch, unlisted_reasons
+
+    market, search = pricer.valuation.market, PricedSearch(pricer, budget, tolerance, None, serve_all=False)
+    won, saving, _ = search.solve(bound=_most_that_could_be_saved(market))
+    value, solver = math.fsum(saving), search.solver
+    best = Packed(np.arange(len(won)), value, value if solver.is_proved else max(value, solver.bound), solver.is_proved)
+    return Savings(market).bidding(won, unlisted_reasons(pricer.valuation, won, budget.run)), best, solver
 
 
 def budget_claim(market: Market, reason: str) -> Claim:

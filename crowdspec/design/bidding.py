@@ -4,25 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, positions_within
+from crowdspec.base.arrays import Bools, Floats, Texts, positions_within
 from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.market.linear import Envelope, Linear, Rate
 from crowdspec.market.market import Market
+from crowdspec.packing.reasons import Reason
+from crowdspec.packing.scan import ranked
+from crowdspec.packing.valuation import Valuation
 from crowdspec.routing.listing import list_bundles
 from crowdspec.run import Run
-
-# Savings that differ by rounding alone are ties, which go to the earlier row.
-_TIE_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Bidding:
+    """The bids of an auction, or of its winners alone where they are too many to list."""
+
     bids: Bids
+    """One row a bid."""
     saving: Floats
     """For each bid, its tasks' courier fees less its amount."""
     reachable: Bools
     """For each task, whether anyone could bid for it, before `max_bids` is applied."""
     complete: bool
     """False if time ran out before every bundle was found."""
+    reasons: Texts | None = None
+    """Where these are only the winning bids: why each task is unassigned, should it be."""
 
 
 def collect_bids(market: Market, run: Run, max_bids: int | None = None) -> Bidding:
@@ -43,21 +49,34 @@ def collect_bids(market: Market, run: Run, max_bids: int | None = None) -> Biddi
     return Bidding(bids, market.fees(bids.bundles) - bids.amount, reachable, complete=True)
 
 
-def ranked(saving: Floats) -> Floats:
-    """A key that sorts the greatest saving first."""
-    return -np.round(saving, _TIE_DECIMALS)
+class Savings(Valuation):
+    """What each bundle saves against the courier when its driver bids its reservation pay of the day."""
+
+    def __init__(self, market: Market) -> None:
+        super().__init__(market)
+        self._quantiles = market.quantiles()
+
+    def bid(self, bundles: Bundles) -> Floats:
+        return self.market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver])
+
+    def worth(self, bundles: Bundles) -> Floats:
+        return self.market.fees(bundles) - self.bid(bundles)
+
+    def envelope(self, pay_price: Rate) -> Envelope:
+        fees = Linear.total(self.market.tasks.outsource_cost)
+        return self.market.acceptance.pay_bound(self.market).saving(fees, self._quantiles)
+
+    def bidding(self, bundles: Bundles, reasons: Texts) -> Bidding:
+        """Of these bundles alone."""
+        reachable = reasons != Reason.UNREACHABLE.value
+        return Bidding(Bids(self.bid(bundles), bundles), self.worth(bundles), reachable, True, reasons)
 
 
 def _truthful_bids(market: Market, run: Run, max_bids: int | None) -> Bidding:
-    quantiles = market.quantiles()
-
-    def keep(bundles: Bundles) -> Bools:
-        assert max_bids is not None
-        amount = market.reservation_pay(bundles).quantile(quantiles[bundles.driver])
-        return _among_best(bundles, market.fees(bundles) - amount, max_bids)
-
-    listing = list_bundles(market, run, keep=None if max_bids is None else keep)
-    amount = market.drawn_reservation_pay(listing.bundles)
+    savings = Savings(market)
+    keep = None if max_bids is None else lambda bundles: _among_best(bundles, savings.worth(bundles), max_bids)
+    listing = list_bundles(market, run, keep=keep)
+    amount = savings.bid(listing.bundles)
     saving = market.fees(listing.bundles) - amount
     return Bidding(Bids(amount, listing.bundles), saving, listing.reachable, listing.complete)
 

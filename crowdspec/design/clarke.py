@@ -1,5 +1,6 @@
 """The cheapest allocation of bids, and what each winner's presence saves: the heart of VCG and its relatives."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,53 +9,111 @@ from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import NoSolutionError
 from crowdspec.design.bidding import Bidding
 from crowdspec.market.market import Market
+from crowdspec.packing.budget import Budget
 from crowdspec.packing.engine import Packer
 from crowdspec.packing.problem import Packed, Packing, is_unconstrained
+from crowdspec.packing.solver import Solver
 from crowdspec.run import Run
 
-# Winners are dealt into a fixed number of lanes, so that the result does not depend on the number of cores.
-_LANES = 4
+ALLOCATION_SHARE = 0.75
+"""Of the time. The rest is enough to price every winner roughly."""
+PREPARATION_SHARE = 0.3
+FIRST_TRY = 3
+"""In the first round, a winner may take this many times its equal share of what is left."""
 
 
 @dataclass(frozen=True, eq=False)
 class Pivots:
+    """The winners of a VCG auction, and their pay."""
+
     best: Packed
     """The winning rows of the bids, and their total saving."""
     pay: Floats
-    """Each winner's bid plus the rise in total cost without it (π⁻ⁱ − π)."""
+    """Each winner's bid plus the rise in total cost without it (π⁻ⁱ − π), from the best allocations found."""
     exact: bool
-    """False if any solve stopped early."""
+    """False if any solve stopped before it was within the tolerance."""
+    pay_range: tuple[Floats, Floats] | None = None
+    """Where any solve is unproved: the least and the most that each pay could be if all were."""
 
 
-def clarke_pivots(market: Market, bidding: Bidding, run: Run) -> Pivots:
+def clarke_pivots(market: Market, bidding: Bidding, run: Run, tolerance: float = 0.0) -> Pivots:
+    """The cheapest allocation of these bids, with VCG's pay. Each optimum is proved to within `tolerance`."""
+    run = without_gap(market, run)
+    packing = Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete)
+    packer = Packer(packing, Budget(run).portion(ALLOCATION_SHARE), tolerance)
+    return priced_winners(market, bidding, packer.solve(), packer.solver, run)
+
+
+def without_gap(market: Market, run: Run) -> Run:
     if run.solver.gap:
-        run.warn(market.where("solver.gap"), "is ignored: payments are differences of optima, which must be exact.")
-    run = run.portion(gap=0.0)
-    packer = Packer(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
-    best = packer.solve()
-    drivers = bidding.bids.bundles.driver[best.chosen]
-    # Until a better replacement is found, a winner is worth what it saves against the courier.
-    saving = bidding.saving[best.chosen]
-    added, exact = saving.copy(), np.zeros(len(drivers), bool)
+        run.warn(
+            market.where("solver.gap"),
+            "is ignored: payments are differences of optima, so a share of the total could swamp them. Under vcg, set "
+            "mechanism.tolerance, which is in money.",
+        )
+    return run.portion(gap=0.0)
 
-    def price(lane: tuple[Packer, Ints]) -> None:
-        for winner in lane[1]:
-            if quiet.expired:
-                return
-            without = lane[0].attempt(without_driver=drivers[winner], start=best.chosen)
-            if without is True and bidding.complete:
-                driver = market.drivers.ids[drivers[winner]]
-                raise NoSolutionError(
-                    f"{market.label}: the constraints cannot be met without driver {driver!r}, "
-                    "who could therefore name any price. Loosen the at_least constraints, or add drivers."
-                )
-            if isinstance(without, Packed):
-                added[winner], exact[winner] = best.value - without.value, without.proved
-            run.progress(f"Payments: {exact.sum():,} of {len(drivers):,} winners")
 
-    quiet = run.portion(quiet=True)
-    lanes = [np.arange(first, len(drivers), _LANES) for first in range(min(_LANES, len(drivers)))]
-    list(quiet.map(price, [(packer.fork(quiet), winners) for winners in lanes]))
+def priced_winners(market: Market, bidding: Bidding, best: Packed, solver: Solver, run: Run) -> Pivots:
+    """`solver` has found `best`."""
+    drivers, saving = bidding.bids.bundles.driver[best.chosen], bidding.saving[best.chosen]
+    is_settled = solver.is_settled
+    found, bound, settled, proved = _without_each(market, solver, drivers, run, complete=bidding.complete)
     # Exact optima never leave this range; after an early stop, it keeps pay between the bid and the courier's fee.
     most = saving if is_unconstrained(market, run) else np.inf
-    return Pivots(best, bidding.bids.amount[best.chosen] + np.clip(added, 0.0, most), best.proved and bool(exact.all()))
+    added = np.clip(np.where(np.isfinite(found), best.value - found, saving), 0.0, most)
+    bids, pay_range = bidding.bids.amount[best.chosen], None
+    if not (best.proved and proved.all() and bidding.complete):
+        low, high = (best.value - bound, best.bound - found) if bidding.complete else (0.0, np.inf)
+        pay_range = bids + np.clip(low, 0.0, added), bids + np.clip(high, added, most)
+    return Pivots(best, bids + added, is_settled and bool(settled.all()), pay_range)
+
+
+def _without_each(market: Market, solver: Solver, drivers: Ints, run: Run, *, complete: bool) -> tuple[Floats, ...]:
+    """For the market less each driver: the best value found, its bound, and whether it is settled, and proved.
+
+    Every winner gets a rough answer before any gets an exact one. Each starts from the same root, so the result does
+    not depend on the number of cores.
+    """
+    budget, quiet = Budget(run), run.portion(quiet=True)
+    if len(drivers):
+        run.progress("Preparing the payments")
+        solver.prepare_removals(Budget(quiet).portion(PREPARATION_SHARE))
+    guesses = list(quiet.map(lambda driver: _guess(solver, driver, Budget(quiet)), drivers.tolist()))
+    found, bound = np.array([[guess.best.value, guess.bound] for guess in guesses]).reshape(-1, 2).T
+    settled, proved = np.array([[guess.is_settled, guess.is_proved] for guess in guesses], bool).reshape(-1, 2).T
+
+    def settle(job: tuple[int, int, Budget]) -> Solver:
+        winner, waiting, own = job
+        # A winner's share of the time is known only when its turn comes.
+        own.run = quiet.portion(min(1.0, tries * run.threads / waiting))
+        other = solver.without(int(drivers[winner]), own)
+        other.best, other.bound = other.best.or_better(guesses[winner].best), min(other.bound, bound[winner])
+        if not own.is_over:
+            other.solve()
+        return other
+
+    for tries in (FIRST_TRY, 1):
+        left = np.flatnonzero(~settled) if not budget.is_over else drivers[:0]
+        jobs = [
+            (winner, len(left) - turn, budget.apart(min(1, tries / len(left))))
+            for turn, winner in enumerate(left.tolist())
+        ]
+        for (winner, _, own), other in zip(jobs, quiet.map(settle, jobs), strict=True):
+            if other.bound == -math.inf and complete:
+                name = market.drivers.ids[drivers[winner]]
+                raise NoSolutionError(
+                    f"{market.label}: the constraints cannot be met without driver {name!r}, "
+                    "who could therefore name any price. Loosen the at_least constraints, or add drivers."
+                )
+            budget.spend(own.spent)
+            found[winner], bound[winner] = max(found[winner], other.best.value), min(bound[winner], other.bound)
+            settled[winner], proved[winner] = other.is_settled, other.is_proved
+            run.progress(f"Payments: {settled.sum():,} of {len(drivers):,} winners")
+    return found, bound, settled, proved
+
+
+def _guess(solver: Solver, driver: int, budget: Budget) -> Solver:
+    other = solver.without(driver, budget)
+    other.guess()
+    return other

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from crowdspec.base.arrays import Floats
-from crowdspec.optimise.program import Program, Solved
+from crowdspec.optimise.program import Program, Solved, is_closed
 from crowdspec.run import Run
 
 Status = highspy.HighsModelStatus
@@ -92,7 +92,9 @@ def solve_program(program: Program, run: Run, *, start: Floats | None = None, **
             x, value = found, program.objective(found)
     if status == Status.kOptimal and not program.integer.any():
         return Solved(x, value, value, duals=np.array(highs.getSolution().row_dual))
-    if status == Status.kOptimal and highs.getOptionValue("mip_rel_gap")[1] == 0:
-        return Solved(x, value, value)
+    nodes, gaps = max(0, info.mip_node_count), [highs.getOptionValue(f"mip_{kind}_gap")[1] for kind in ("rel", "abs")]
+    if status == Status.kOptimal and gaps[0] == 0 and is_closed(0.0, float(gaps[1])):
+        return Solved(x, value, value, nodes=nodes)
     trusted = program.integer.any() and status not in INFEASIBLE and info.mip_dual_bound >= value - 1e-6
-    return Solved(x, value, max(value, info.mip_dual_bound) if trusted and np.isfinite(info.mip_dual_bound) else np.inf)
+    bound = max(value, info.mip_dual_bound) if trusted and np.isfinite(info.mip_dual_bound) else np.inf
+    return Solved(x, value, bound, nodes=nodes)

@@ -7,10 +7,14 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crowdspec.base.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import linopy
+
+    from crowdspec.optimise.program import Program
 
 # linopy's options belong to the process, so threads take turns with them.
 _OPTIONS_LOCK = threading.RLock()
@@ -60,3 +64,21 @@ def weighted_sum(variable: linopy.Variable, weights: Floats) -> linopy.LinearExp
     import xarray as xr
 
     return (variable * xr.DataArray(weights, coords=variable.coords, dims=variable.dims)).sum()
+
+
+def model_of(program: Program) -> linopy.Model:
+    """A program whose columns are all whole numbers, and whose rows that have no terms all hold."""
+    import pandas as pd
+    import xarray as xr
+
+    entries, column = program.matrix.tocoo(), pd.RangeIndex(len(program.value), name="column")
+    with new_model() as model:
+        lower, upper = (xr.DataArray(end, [column]) for end in (program.lower, program.upper))
+        x = model.add_variables(lower, upper, name="x", integer=True)
+        for sign, limit in ((">=", program.row_lower), ("<=", program.row_upper)):
+            if (kept := np.isfinite(limit[entries.row])).any():
+                sums = grouped_sum(x, entries.col[kept], entries.row[kept], "row", entries.data[kept])
+                rows = np.unique(entries.row[kept])
+                model.add_constraints(sums, sign, xr.DataArray(limit[rows], {"row": rows}))
+        model.add_objective(weighted_sum(x, program.value), sense="max")
+    return model

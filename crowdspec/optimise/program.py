@@ -82,6 +82,8 @@ class Solved:
     """The solver said "unbounded" or "infeasible or unbounded". A model with bounded variables can ignore this."""
     duals: Floats | None = None
     """Each row's dual, where `solve_program` solved an LP to optimality."""
+    nodes: int = 0
+    """How many HiGHS's branch and bound explored."""
 
     @property
     def infeasible(self) -> bool:

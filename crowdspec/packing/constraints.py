@@ -1,6 +1,7 @@
 """What a spec's `[[constraints]]` count."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +9,13 @@ from numpy.typing import NDArray
 from crowdspec.base.arrays import Bools, Floats
 from crowdspec.base.errors import Problems, did_you_mean
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.linear import Linear
 from crowdspec.market.market import Market
 from crowdspec.spec.messages import shown
 from crowdspec.spec.sections import BundleRules, Constraint
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 def constraint_name(index: int) -> str:
@@ -31,7 +36,42 @@ def counted(constraint: Constraint, market: Market, bundles: Bundles, pay: Float
     if not constraint.drivers:
         return amounts
     # The extra entry is for the anonymous driver, -1, whom no filter matches.
-    return np.where(np.append(_matching(constraint, market), False)[bundles.driver], amounts, 0.0)
+    return np.where(np.append(matching(constraint, market), False)[bundles.driver], amounts, 0.0)
+
+
+def side_entries(market: Market, bundles: Bundles, pay: Floats | None) -> "sparse.csr_array":
+    """What each bundle would add to each constraint's sum, with a row for each bundle."""
+    from scipy import sparse
+
+    sums = [counted(constraint, market, bundles, pay) for constraint in market.constraints]
+    return sparse.csr_array(np.column_stack(sums)) if sums else sparse.csr_array((0, 0))
+
+
+def side_limits(market: Market) -> tuple[Floats, Floats]:
+    lower = [-np.inf if rule.at_least is None else rule.at_least for rule in market.constraints]
+    return np.array(lower, float), np.array(
+        [np.inf if rule.at_most is None else rule.at_most for rule in market.constraints], float
+    )
+
+
+def keeps_constraints(market: Market, bundles: Bundles, pay: Floats | None) -> bool:
+    return all(rule.allows(math.fsum(counted(rule, market, bundles, pay))) for rule in market.constraints)
+
+
+def allows_parts(market: Market) -> bool:
+    """Whether a choice that meets the constraints still does with a bundle, or one of its tasks, left out."""
+    return all(rule.at_least is None and rule.measure in ("tasks", "drivers") for rule in market.constraints)
+
+
+def priced_constraints(market: Market, prices: Floats) -> tuple[Linear, Floats]:
+    """What a bundle pays for the constraints at these prices; and apart, each driver's price for a unit of pay."""
+    rates = {
+        measure: np.zeros(len(market.drivers)) for measure in get_args(Constraint.model_fields["measure"].annotation)
+    }
+    for constraint, price in zip(market.constraints, prices, strict=True):
+        rates[constraint.measure] += price * matching(constraint, market) if price else 0.0
+    tasks = ((rates["tasks"], np.ones(len(market.tasks))),)
+    return Linear(rates["drivers"], rates["detour_time"], rates["detour_distance"], tasks), rates["pay"]
 
 
 def check_constraints(market: Market, problems: Problems) -> None:
@@ -46,13 +86,13 @@ def check_constraints(market: Market, problems: Problems) -> None:
             problems.error(
                 f"{where}.drivers", f"the drivers have no column {column!r}. {did_you_mean(column, columns)}"
             )
-        if constraint.drivers and not unknown and not _matching(constraint, market).any():
+        if constraint.drivers and not unknown and not matching(constraint, market).any():
             column, value = next(iter(constraint.drivers.items()))
             hint = did_you_mean(str(value), dict.fromkeys(map(str, columns[column][:2000].tolist())))
             problems.warn(f"{where}.drivers", f"no driver matches {shown(constraint.drivers)}, so the sum is 0. {hint}")
 
 
-def _matching(constraint: Constraint, market: Market) -> Bools:
+def matching(constraint: Constraint, market: Market) -> Bools:
     columns, matching = _driver_columns(market), np.ones(len(market.drivers), bool)
     for column, wanted in constraint.drivers.items():
         values = columns[column]

@@ -1,20 +1,26 @@
-"""The set-packing engine: one model, solved once or again and again with candidates banned."""
+"""Puts listed candidates to the solver that suits them, and explains a problem that has no solution."""
 
-import copy
 import dataclasses
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
+from crowdspec.base.arrays import Ints
 from crowdspec.base.errors import NoSolutionError, listed
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.packing.constraints import constraint_name, counted
+from crowdspec.market.market import Market
+from crowdspec.packing.budget import Budget, Goal
+from crowdspec.packing.constraints import allows_parts, constraint_name, counted, side_entries, side_limits
+from crowdspec.packing.direct import Direct, is_tiny
+from crowdspec.packing.pool import Pool, Rows
 from crowdspec.packing.problem import Packed, Packing, ceiling, is_unconstrained
-from crowdspec.packing.scan import Scan
-from crowdspec.packing.tiny import best_choice, is_tiny
+from crowdspec.packing.solver import Solver
 from crowdspec.routing.subsets import added_value
 from crowdspec.run import Run
+
+if TYPE_CHECKING:
+    import linopy
 
 
 def pack(
@@ -24,146 +30,123 @@ def pack(
 
     `start` is the rows of a choice to beat. `tolerance` and `prove` are as for `select`.
     """
-    return Packer(packing, run).solve()
+    return Packer(packing, Budget(run), tolerance).solve(start, prove=prove)
 
 
 class Packer:
-    """Keeps the model and its relaxation warm. One thread at a time may use it; `fork` makes one for another."""
-
-    def __init__(self, packing: Packing, run: Run, *, extended: bool = True) -> None:
-        self._whole, self._run = packing, run
-        self._plain = is_unconstrained(packing.market, run) and not packing.serve_all
-        self._rows = _worth_choosing(packing) if self._plain and not run.expired else np.arange(len(packing.candidates))
-        pay = None if packing.pay is None else packing.pay[self._rows]
-        self._packing = dataclasses.replace(
-            packing, candidates=packing.candidates.take(self._rows), value=packing.value[self._rows], pay=pay
+    def __init__(self, packing: Packing, budget: Budget, tolerance: float = 0.0, *, extended: bool = True) -> None:
+        self._whole, self._run = packing, budget.run
+        self._extended = extended and bool(budget.run.registry.model_extenders)
+        takes_parts = allows_parts(packing.market) and not (packing.serve_all or self._extended)
+        self.rows = _worth_choosing(packing) if takes_parts and not budget.is_over else np.arange(len(packing.value))
+        """Those of the candidates that the solver has."""
+        pay = None if packing.pay is None else packing.pay[self.rows]
+        kept = dataclasses.replace(
+            packing, candidates=packing.candidates.take(self.rows), value=packing.value[self.rows], pay=pay
         )
-        self._extended = extended and bool(run.registry.model_extenders)
-        self._hopeless = is_hopeless(self._packing)
-        self._backend = None
-        self._tiny = self._plain and run.solver.name == "highs" and is_tiny(self._packing.candidates)
-        if len(self._rows) and not (self._tiny or self._hopeless or run.expired):
-            from crowdspec.packing.backends import backend_for
+        self.solver = self._solver(kept, budget, Goal(budget.run.solver.gap, tolerance))
 
-            run.progress(f"Building the model of {len(self._rows):,} candidates")
-            self._backend = backend_for(self._packing, run, extended=extended)
-
-    def fork(self, run: Run | None = None) -> "Packer":
-        other = copy.copy(self)
-        other._run = run or self._run
-        other._backend = self._backend and self._backend.fork()
-        return other
-
-    def solve(self) -> Packed:
-        packed = self.attempt()
-        if isinstance(packed, Packed):
-            return packed
-        if packed and self._whole.complete:
-            raise NoSolutionError(self._conflict())
-        raise NoSolutionError(
-            f"{self._whole.market.label}: no allocation that meets the constraints was found within the time limit. "
-            "Raise solver.time_limit, or loosen the constraints."
+    def solve(self, start: Ints | None = None, *, prove: bool = True, bound: float = math.inf) -> Packed:
+        solver = self.solver
+        if start is not None:
+            solver.offer(np.searchsorted(self.rows, start[np.isin(start, self.rows)]))
+        solver.bound = min(solver.bound, bound)
+        if solver.bound > -math.inf:
+            solver.solve(prove=prove)
+        if not math.isfinite(solver.best.value):
+            is_infeasible = solver.bound == -math.inf and self._whole.complete
+            raise no_solution(
+                self._whole.market, self._run, self._is_infeasible if is_infeasible else None, self._whole.serve_all
+            )
+        value = solver.best.value
+        return Packed(
+            self.rows[solver.best.columns], value, value if solver.is_proved else solver.bound, solver.is_proved
         )
 
-    def attempt(self, without_driver: int | None = None, start: Ints | None = None) -> Packed | bool:
-        """The best choice; or True if there proves to be none, or False if time ran out before one was found.
+    def _solver(self, packing: Packing, budget: Budget, goal: Goal) -> Solver:
+        run, market = budget.run, packing.market
+        if is_hopeless(packing):
+            solver = Direct(packing, budget)
+            solver.bound = -math.inf
+            return solver
+        is_plain = is_unconstrained(market, run) and not packing.serve_all and run.solver.name == "highs"
+        if (is_plain and is_tiny(packing.candidates)) or not len(packing.value) or run.expired:
+            return Direct(packing, budget, tiny=is_plain and is_tiny(packing.candidates), extended=self._extended)
+        from crowdspec.packing.search import Search
 
-        `start` is an earlier choice. Less that driver's candidate, it is the solution to beat, if it is feasible.
-        """
-        if self._hopeless:
-            return True
-        packing, run = self._packing, self._run
-        banned = packing.candidates.driver == (-2 if without_driver is None else without_driver)
-        if self._tiny:
-            rows = best_choice(packing.candidates, packing.value, banned)
-            total = math.fsum(packing.value[rows])
-            return Packed(self._rows[rows], total, total, proved=True)
-        known = self._known(banned, start)
-        chosen, value, bound = known, -math.inf if known is None else math.fsum(packing.value[known]), math.inf
-        if self._backend is not None:
-            solved = self._backend.solve(banned, known, run)
-            bound = solved.bound
-            if solved.x is not None and solved.value >= value - TOLERANCE * (1 + abs(value)):
-                chosen = np.flatnonzero(solved.x[: len(banned)] > 0.5)
-                value = solved.value if self._extended else math.fsum(packing.value[chosen])
-                if solved.proved:
-                    return Packed(self._rows[chosen], value, value, proved=True)
-        if not self._extended:
-            bound = min(bound, ceiling(packing.candidates, np.where(banned, 0.0, packing.value)))
-        if chosen is None:
-            return bound == -math.inf or not len(self._rows)
-        proved = bound - value <= TOLERANCE
-        return Packed(self._rows[chosen], value, value if proved else bound, proved)
-
-    def _known(self, banned: Bools, start: Ints | None) -> Ints | None:
-        """A feasible choice that costs no solve. Only the model can tell whether a plugin's rules allow one."""
-        packing = self._packing
-        if self._extended and len(self._rows):
-            return None
-        if start is None:
+        if run.solver.name == "highs" and not self._extended:
+            side = side_entries(market, packing.candidates, packing.pay)
+            pool = Pool.of(packing.candidates, packing.value, packing.pay, side, len(market.tasks))
+            search = Search(pool, rows_of(market, packing.serve_all), goal, budget)
+            search.bound = ceiling(packing.candidates, packing.value)
             order = np.argsort(-packing.value, kind="stable")
-            order = order[(packing.value[order] > 0) & ~banned[order]]
-            chosen = np.sort(np.fromiter(Scan(packing.market, packing.candidates, order, packing.pay), np.int64))
-        else:
-            chosen = np.flatnonzero(np.isin(self._rows, start) & ~banned)
-        return chosen if self._plain or _is_feasible(packing, chosen) else None
+            search.offer(order[packing.value[order] > 0])
+            return search
+        from crowdspec.packing.model import as_columns, formulate
 
-    def _conflict(self) -> str:
-        """Drop each rule in turn, and leave it out if the rest still cannot be met."""
-        market, run = self._whole.market, self._run
+        run.progress(f"Building the model of {len(packing.value):,} candidates")
+        model: linopy.Model = formulate(packing, run, extended=self._extended)
+        if run.solver.name == "highs" and (columns := as_columns(model, packing)):
+            return Search(*columns, goal, budget)
+        return Direct(packing, budget, model, extended=self._extended)
 
-        def is_infeasible(indices: list[int], extended: bool) -> bool:
-            relaxed = market.replace(constraints=tuple(market.constraints[index] for index in indices))
-            anything = dataclasses.replace(self._whole, market=relaxed, value=np.zeros(len(self._whole.value)))
-            return Packer(anything, run, extended=extended).attempt() is True
+    def _is_infeasible(self, market: Market, extended: bool) -> bool:
+        anything = dataclasses.replace(self._whole, market=market, value=np.zeros(len(self._whole.value)))
+        solver = Packer(anything, Budget(self._run), extended=extended).solver
+        if solver.bound > -math.inf:
+            solver.solve()
+        return solver.bound == -math.inf
 
-        needed = list(range(len(market.constraints)))
-        extended = self._extended and not is_infeasible(needed, extended=False)
-        for index in list(needed):
-            if is_infeasible([other for other in needed if other != index], extended):
-                needed.remove(index)
-        rules = [f"{constraint_name(index)} ({market.constraints[index]})" for index in needed]
-        rules += [f"the constraints of plugin {listed(run.registry.model_extenders)}"] if extended else []
-        rules += ["the need to serve every task"] if self._whole.serve_all else []
-        verdict = (
-            "cannot be met in this market. Loosen it." if len(rules) == 1 else "cannot all be met. Loosen one of them."
+
+def rows_of(market: Market, serve_all: bool) -> Rows:
+    return Rows(len(market.tasks), len(market.tasks) + len(market.drivers), *side_limits(market), serve_all)
+
+
+def no_solution(
+    market: Market, run: Run, is_infeasible: Callable[[Market, bool], bool] | None, serve_all: bool
+) -> NoSolutionError:
+    """Where it is proved that there is none, `is_infeasible` tries a market, with or without the plugins' rules.
+
+    Each rule is dropped in turn, and left out if the rest still cannot be met.
+    """
+    if is_infeasible is None:
+        limit = "time limit. Raise" if run.solver.time_limit else "default amount of work. Set"
+        return NoSolutionError(
+            f"{market.label}: no allocation that meets the constraints was found within the {limit} "
+            "solver.time_limit, or loosen the constraints."
         )
-        return f"{market.label}: infeasible: {' and '.join(rules)} {verdict}"
+
+    def fails(indices: list[int], extended: bool) -> bool:
+        return is_infeasible(
+            market.replace(constraints=tuple(market.constraints[index] for index in indices)), extended
+        )
+
+    needed = list(range(len(market.constraints)))
+    extended = bool(run.registry.model_extenders) and not fails(needed, extended=False)
+    for index in list(needed):
+        if fails([other for other in needed if other != index], extended):
+            needed.remove(index)
+    rules = [f"{constraint_name(index)} ({market.constraints[index]})" for index in needed]
+    rules += [f"the constraints of plugin {listed(run.registry.model_extenders)}"] if extended else []
+    rules += ["the need to serve every task"] if serve_all else []
+    verdict = (
+        "cannot be met in this market. Loosen it." if len(rules) == 1 else "cannot all be met. Loosen one of them."
+    )
+    return NoSolutionError(f"{market.label}: infeasible: {' and '.join(rules)} {verdict}")
 
 
 def _worth_choosing(packing: Packing) -> Ints:
     """Leaves out each candidate that is worth no more than nothing, or less than the same with a task fewer."""
     candidates = packing.candidates
     beaten = np.bincount(candidates.tasks.owners, added_value(candidates, packing.value) < 0, len(candidates)) > 0
-    named = candidates.driver >= 0
-    return np.flatnonzero((packing.value > 0) & ~(beaten & named))
-
-
-def _sums(packing: Packing) -> list[Floats]:
-    return [
-        counted(constraint, packing.market, packing.candidates, packing.pay)
-        for constraint in packing.market.constraints
-    ]
-
-
-def _within(packing: Packing, totals: list[float | None]) -> bool:
-    return all(
-        total is None
-        or (
-            (rule.at_most is None or total <= rule.at_most + TOLERANCE)
-            and (rule.at_least is None or total >= rule.at_least - TOLERANCE)
-        )
-        for rule, total in zip(packing.market.constraints, totals, strict=True)
-    )
-
-
-def _is_feasible(packing: Packing, chosen: Ints) -> bool:
-    served = not packing.serve_all or packing.candidates.tasks.sizes[chosen].sum() == len(packing.market.tasks)
-    return bool(served) and _within(packing, [math.fsum(amounts[chosen]) for amounts in _sums(packing)])
+    return np.flatnonzero((packing.value > 0) & ~(beaten & (candidates.driver >= 0)))
 
 
 def is_hopeless(packing: Packing) -> bool:
     """Whether a row with no terms is broken. The model leaves such rows out, so no solver would see it."""
-    if packing.serve_all and len(np.unique(packing.candidates.tasks.values)) < len(packing.market.tasks):
+    market, candidates = packing.market, packing.candidates
+    if packing.serve_all and len(np.unique(candidates.tasks.values)) < len(market.tasks):
         return True
-    return not _within(packing, [None if amounts.any() else 0.0 for amounts in _sums(packing)])
+    return any(
+        not rule.allows(0.0) and not counted(rule, market, candidates, packing.pay).any() for rule in market.constraints
+    )

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from crowdspec.base.errors import NoSolutionError
 from crowdspec.packing.problem import Packing
@@ -16,10 +19,15 @@ if TYPE_CHECKING:
 def packing_model(problem: Packing | Valuation, run: Run, *, serve_all: bool = False) -> linopy.Model:
     """The linopy model that chooses among these candidates, or among every bundle of a valuation's market."""
     from crowdspec.packing.engine import is_hopeless, pack
+    from crowdspec.packing.listing import listed
     from crowdspec.packing.model import formulate
-    from crowdspec.packing.selection import listed_packing
+    from crowdspec.packing.pay_limits import as_solved
 
-    packing = problem if isinstance(problem, Packing) else listed_packing(problem, run, serve_all)[0]
+    packing = problem if isinstance(problem, Packing) else listed(as_solved(problem), run, serve_all).packing
+    if isinstance(problem, Valuation) and problem.anonymous:
+        packing = dataclasses.replace(
+            packing, candidates=packing.candidates.replace(driver=np.full(len(packing.value), -1))
+        )
     label = packing.market.label
     if not packing.complete:
         raise NoSolutionError(f"{label}: time ran out before every bundle was listed. Raise solver.time_limit.")

@@ -1,13 +1,18 @@
 """The set-packing model in linopy."""
 
+import dataclasses
+
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from crowdspec.base.errors import CrowdspecError, InputError, listed
 from crowdspec.optimise.modelling import grouped_sum, new_model, weighted_sum
+from crowdspec.optimise.program import Program
 from crowdspec.packing.constraints import counted
+from crowdspec.packing.pool import Pool, Rows
 from crowdspec.packing.problem import Packing
 from crowdspec.run import Run
 
@@ -37,6 +42,53 @@ def formulate(packing: Packing, run: Run, *, extended: bool = True) -> linopy.Mo
         if extended and run.registry.model_extenders:
             _extend(model, packing, run)
     return model
+
+
+def as_columns(model: linopy.Model, packing: Packing) -> tuple[Pool, Rows] | None:
+    """A model that a plugin has extended, for the search; or None if it is not a plain linear one."""
+    if not Program.can_hold(model):
+        return None
+    program, count, market = Program.of(model), len(packing.value), packing.market
+    matrix = program.matrix.tocsr()
+    # The packing rows go without saying. Any that the plugin has changed, it has as side rows too.
+    own = [
+        model.constraints[name].labels.values.ravel()
+        for name in ("driver_once", "task_once")
+        if name in model.constraints
+    ]
+    is_own = np.isin(model.matrices.clabels, np.concatenate([[], *own])) & (program.row_upper == 1)
+    is_own &= np.isneginf(program.row_lower) & (abs(matrix[:, count:]).sum(axis=1) == 0)
+    is_own &= (matrix.sum(axis=1) == np.diff(matrix.indptr)) & (abs(matrix).max(axis=1).toarray().ravel() == 1)
+    held = np.flatnonzero((program.lower[:count] > 0) | (program.upper[:count] < 1))
+    side = sparse.vstack([matrix[~is_own], sparse.eye_array(matrix.shape[1], format="csr")[held]], format="csc")
+    lower, upper = (
+        np.append(program.row_lower[~is_own], program.lower[held]),
+        np.append(program.row_upper[~is_own], program.upper[held]),
+    )
+    extras = None
+    if len(program.value) > count:
+        extras = dataclasses.replace(program, matrix=side, row_lower=lower, row_upper=upper).columns(
+            np.arange(count, len(program.value))
+        )
+    entries = sparse.csr_array(side[:, :count].T) if len(lower) else sparse.csr_array((0, 0))
+    pool = Pool.of(packing.candidates, program.value[:count], packing.pay, entries, len(market.tasks))
+    return pool, Rows(
+        len(market.tasks), len(market.tasks) + len(market.drivers), lower, upper, packing.serve_all, extras
+    )
+
+
+def depends_on_pay(packing: Packing, run: Run) -> bool:
+    """Whether the plugins build another model when the candidates' pay is different."""
+    if packing.pay is None or not len(packing.value):
+        return False
+    models = [formulate(dataclasses.replace(packing, pay=pay), run) for pay in (packing.pay, 1.5 * packing.pay + 1)]
+    if not all(Program.can_hold(model) for model in models):
+        return True
+    one, other = (Program.of(model) for model in models)
+    if one.matrix.shape != other.matrix.shape or (one.matrix != other.matrix).nnz:
+        return True
+    names = ("value", "row_lower", "row_upper", "lower", "upper")
+    return not all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
 
 
 def _extend(model: linopy.Model, packing: Packing, run: Run) -> None:

@@ -1,6 +1,7 @@
 """Goes through candidates in a given order, taking each that still fits."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +10,50 @@ from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.packing.constraints import counted
+from crowdspec.packing.problem import ceiling
 
 _BLOCK = 2048
+# Values that differ by rounding alone are ties, which go to the earlier row.
+_TIE_DECIMALS = 9
+
+
+def ranked(value: Floats) -> Floats:
+    """A key that sorts the greatest value first."""
+    return -np.round(value, _TIE_DECIMALS)
+
+
+@dataclass(frozen=True, eq=False)
+class Turns:
+    """What is taken when the most valuable candidate that still fits is taken again and again."""
+
+    chosen: Ints
+    """Rows of the candidates, rising."""
+    runner_up: Floats
+    """For each, the value of the best that any other driver had left when it was taken, or 0."""
+    bound: float
+    """No choice of candidates is worth more."""
+    exact: bool = True
+    """False if the work was cut short, so that some turns may have missed a better candidate."""
+
+
+def listed_turns(market: Market, candidates: Bundles, value: Floats) -> Turns:
+    order = np.flatnonzero(value > TOLERANCE)
+    scan = Scan(market, candidates, order[np.argsort(ranked(value[order]), kind="stable")])
+    seconds = {winner: scan.first(other_than=candidates.driver[winner]) for winner in scan}
+    runner_up = [0.0 if seconds[winner] is None else value[seconds[winner]] for winner in sorted(seconds)]
+    return Turns(np.array(sorted(seconds), np.int64), np.array(runner_up, float), ceiling(candidates, value))
+
+
+class Taken:
+    """The tasks and drivers that are in use, and what each constraint's `at_most` still allows."""
+
+    def __init__(self, market: Market) -> None:
+        self.tasks = np.zeros(len(market.tasks))
+        self.drivers = np.zeros(len(market.drivers) + 1, bool)  # the last stands for the anonymous, -1
+        self.limited = [constraint for constraint in market.constraints if constraint.at_most is not None]
+        self.left = np.array([constraint.at_most for constraint in self.limited], float)
+        self.room = self.left.copy()
+        """The least that has been left so far: a candidate that once did not fit is out for good."""
 
 
 class Scan:
@@ -19,22 +62,23 @@ class Scan:
     A candidate that would take a sum past a constraint's `at_most` does not fit.
     """
 
-    def __init__(self, market: Market, candidates: Bundles, order: Ints, pay: Floats | None = None) -> None:
+    def __init__(
+        self, market: Market, candidates: Bundles, order: Ints, pay: Floats | None = None, taken: Taken | None = None
+    ) -> None:
         self._candidates, self._waiting, self._front = candidates, order, order[:0]
-        self._task_taken = np.zeros(len(market.tasks))
-        self._driver_taken = np.zeros(len(market.drivers) + 1, bool)  # the last stands for the anonymous, -1
-        limited = [constraint for constraint in market.constraints if constraint.at_most is not None]
-        self._amounts = [counted(constraint, market, candidates, pay) for constraint in limited]
-        self._room = np.array([constraint.at_most for constraint in limited], float)
+        self._taken = taken or Taken(market)
+        self._amounts = [counted(constraint, market, candidates, pay) for constraint in self._taken.limited]
 
     def __iter__(self) -> Iterator[int]:
         """Each candidate that is taken. It has not yet displaced any other while the caller holds it."""
+        taken = self._taken
         while (best := self.first()) is not None:
             yield best
-            self._task_taken[self._candidates.tasks[best]] = 1
-            self._driver_taken[self._candidates.driver[best]] = self._candidates.driver[best] >= 0
-            self._room -= [amounts[best] for amounts in self._amounts]
-            self._front = self._front[self._fits(self._front)]
+            taken.tasks[self._candidates.tasks[best]] = 1
+            taken.drivers[self._candidates.driver[best]] = self._candidates.driver[best] >= 0
+            taken.left -= [amounts[best] for amounts in self._amounts]
+            taken.room = np.minimum(taken.room, taken.left)
+            self._front = self._front[self.fits(self._front)]
 
     def first(self, other_than: int | None = None) -> int | None:
         """The first candidate that fits, of any driver but `other_than`."""
@@ -45,12 +89,12 @@ class Scan:
             if not len(self._waiting):
                 return None
             block, self._waiting = self._waiting[:_BLOCK], self._waiting[_BLOCK:]
-            rows = block[self._fits(block)]
+            rows = block[self.fits(block)]
             self._front = np.concatenate([self._front, rows])
 
-    def _fits(self, rows: Ints) -> Bools:
-        fits = ~self._driver_taken[self._candidates.driver[rows]]
-        fits &= self._candidates.tasks.take(rows).total(self._task_taken) == 0
-        for amounts, room in zip(self._amounts, self._room, strict=True):
+    def fits(self, rows: Ints) -> Bools:
+        fits = ~self._taken.drivers[self._candidates.driver[rows]]
+        fits &= self._candidates.tasks.take(rows).total(self._taken.tasks) == 0
+        for amounts, room in zip(self._amounts, self._taken.room, strict=True):
             fits &= (amounts[rows] <= room + TOLERANCE) | (amounts[rows] <= 0)
         return fits

@@ -51,6 +51,15 @@ class Valuation(ABC):
         """The worth at any pay within `pay_range`. It is never above `worth`."""
         raise NotImplementedError("a valuation that has a pay_range needs worth_at")
 
+    def columns(self, bundles: Bundles) -> tuple[Bundles, Floats, Floats | None]:
+        """The choices that these bundles give the engine, with their worth and pay. A bundle may give several."""
+        is_needed = any(rule.measure == "pay" for rule in self.market.constraints)
+        return bundles, self.worth(bundles), self.pay(bundles) if is_needed else None
+
+    def revalued(self, bundles: Bundles, pay: Floats | None) -> tuple[Floats, Floats | None]:
+        """The worth and pay of choices from `columns`, once their routes have changed."""
+        return self.worth(bundles), None if pay is None else self.pay(bundles)
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:

@@ -14,14 +14,16 @@ from crowdspec.travel.network import FastestPaths
 _BLOCK = 16
 
 
-def shortest_travel(market: Market, run: Run) -> Travel | None:
-    """Lower bounds on travel that may pass through any stop on the way, or None if time ran out."""
+def shortest_travel(market: Market, run: Run, *, distances: bool = False) -> Travel | None:
+    """Lower bounds on travel that may pass through any stop on the way, or None if time ran out.
+
+    Distances rule a route out only through a limit or a price. With no limit they are bounded by 0, unless asked for.
+    """
     if market.travel.metric:
         return market.travel
     places = np.arange(len(market.places))
-    # Distances rule a route out only through a limit on them. Without one, 0 is bound enough.
-    needs_distances = bool(np.isfinite(market.trips.max_detour_distance).any())
-    nothing = np.broadcast_to(0.0, (len(places), len(places)))
+    needs_distances = distances or bool(np.isfinite(market.trips.max_detour_distance).any())
+    nothing = np.zeros((len(places), len(places)) if len(places) <= MATRIX_PLACES else (0, 0))
     if isinstance(market.travel, FastestPaths) and not needs_distances:
         return TabulatedTravel(market.travel.minutes, nothing)
     if isinstance(market.travel, FastestPaths) and market.travel.also_shortest:

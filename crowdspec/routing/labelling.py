@@ -1,8 +1,11 @@
-"""The compiled search for every feasible bundle of one trip.
+"""The one compiled search over a trip's routes. It lists every feasible bundle, or under prices only the best.
 
-A label is a partial route. Labels are extended a stop at a time, in the order of their making. Among those with the
-same tasks done, the same tasks on board and the same last stop, only the undominated survive, so a bundle of k tasks
-costs about 3^k labels where its routes number (2k)!/2^k.
+A label is a partial route. Labels are extended a stop at a time, in layers of equal length. Among those with the same
+tasks done, the same tasks on board and the same last stop, only the undominated survive, so a bundle of k tasks costs
+about 3^k labels where its routes number (2k)!/2^k.
+
+Under prices, a label is dropped when its hope, a bound on what it can gain, is below a floor. A beam search also drops
+all but the most promising of each layer, and the greatest hope among those says how much it may have missed.
 
 Tasks of a depot join a route when they are delivered, not when it visits the depot. Their load is then added to the
 highest load since that visit. The visit itself is tried with each `ready` time for which it might have to wait.
@@ -13,18 +16,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec.base.arrays import Bools, Floats, Ints
+from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.jit import kernel
-from crowdspec.routing.problem import DESTINATION, FIRST_STOP, ORIGIN, RoutingProblem
+from crowdspec.routing import bounds, lane
+from crowdspec.routing.bounds import Scratch
+from crowdspec.routing.lane import Lane, Prizes
+from crowdspec.routing.problem import FIRST_STOP
 
-# Columns of `Labels.amounts`. PEAK is the highest load since the depot.
-TIME, DISTANCE, DRIVING, LOAD, PEAK = range(5)
+# Columns of `Labels.amounts`. PEAK is the highest load since the depot. END and LENGTH are the least that the time and
+# the distance can come to. RANK orders a layer for the beam.
+TIME, DISTANCE, DRIVING, LOAD, PEAK, END, LENGTH, HOPE, RANK = range(9)
 # Columns of `Labels.facts`. NODE to OWED identify a state. RELEASED is how many ready times the depot visit has seen
 # pass. OWED is what must still be delivered to justify that visit: a task with that ready time, ANY_TASK, or NOTHING.
-NODE, DEPOT, RELEASED, OWED, PARENT, COUNT, RIVAL, DOMINATED = range(8)
+# FIRST and LAST enclose the label's slice of `Labels.options`.
+NODE, DEPOT, RELEASED, OWED, PARENT, FIRST, LAST, RIVAL, DOMINATED = range(9)
 NOTHING, ANY_TASK = -1, -2
 # Columns of `Labels.keys`: random words combined by xor, two for the tasks taken on, one for those on board.
 TAKEN, TAKEN_TOO, ON_BOARD = range(3)
+# Entries of `Labels.counts`, and of `Labels.marks`. MISSED is the greatest hope that the beam dropped.
+SIZE, LAYER, FOUND, IN_BEAM, KEPT, STEPS = range(6)
+FLOOR, MISSED = range(2)
 DONE, FULL, STOPPED = range(3)
 
 
@@ -32,271 +43,350 @@ class Labels(NamedTuple):
     amounts: Floats
     facts: Ints
     keys: NDArray[np.uint64]
+    words: NDArray[np.uint64]
+    """Each task's part of the keys."""
+    options: Ints
+    """End to end, the tasks that each label may still add."""
     by_state: Ints
     """A hash table of the newest label in each state; the others follow through RIVAL."""
     by_bundle: Ints
-    """A hash table of each bundle's position in `finished`."""
+    """A hash table of each bundle's position in `finished`, from 1."""
     finished: Ints
     """The last label of each bundle's best route."""
+    gains: Floats
+    """What the envelope allows each of those routes."""
+    beam: Floats
+    """A heap of the best ranks in the layer that is being made. With no length, no layer is cut."""
+    kept: Floats
+    """A heap of the best gains, whose least raises the floor once it is full. With no length, the floor stays."""
+    counts: Ints
+    marks: Floats
 
 
-class TaskFacts(NamedTuple):
-    words: NDArray[np.uint64]
-    ready_times: Floats
-    """The distinct ready times of the depots' tasks, rising."""
-    ready_rank: Ints
-    compatible: Bools
-    """False for two tasks that can never share a route."""
-    partner_starts: Ints
-    """Row i of `partners` lists the tasks compatible with i; the last row lists all."""
-    partners: Ints
-
-
-@kernel()
-def search(p: RoutingProblem, t: TaskFacts, labels: Labels, stop: Ints) -> tuple[int, int]:
-    """Fill `labels`. Returns DONE, FULL or STOPPED, and the number of bundles found."""
-    amounts, facts, keys = labels.amounts, labels.facts, labels.keys
-    task_count, depot_count = p.held_at.shape
-    first_depot = FIRST_STOP + 2 * task_count
-    taken, on_board = np.empty(task_count + 1, np.int32), np.empty(task_count + 1, np.int32)
-    for column in range(5):
-        amounts[0, column] = 0.0
-    for column in range(8):
-        facts[0, column] = 0
-    keys[0, TAKEN] = keys[0, TAKEN_TOO] = keys[0, ON_BOARD] = 0
-    amounts[0, TIME] = p.start
-    facts[0, NODE], facts[0, DEPOT], facts[0, OWED], facts[0, PARENT] = ORIGIN, -1, NOTHING, -1
-
-    size, found, label = 1, 0, -1
-    most_children = 2 * task_count + depot_count * (len(t.ready_times) + 1) + 1
-    while label + 1 < size:
+@kernel(_nrt=False)
+def search(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, stop: Ints) -> int:
+    """Fill `labels`, whose first row is the empty route. Returns DONE, FULL or STOPPED."""
+    amounts, facts, counts, marks = labels.amounts, labels.facts, labels.counts, labels.marks
+    most_children = 2 * len(p.options) + p.held_at.shape[1] * (len(p.ready_times) + 1) + 1
+    label, listed, least_rank = -1, len(p.options), -np.inf
+    while label + 1 < counts[SIZE]:
         label += 1
-        if facts[label, DOMINATED]:
+        if label == counts[LAYER]:
+            least_rank = labels.beam[0] if 0 < len(labels.beam) <= counts[IN_BEAM] else -np.inf
+            counts[LAYER], counts[IN_BEAM] = counts[SIZE], 0
+        if facts[label, DOMINATED] or amounts[label, HOPE] <= marks[FLOOR]:
             continue
-        if stop[0]:
-            return STOPPED, found
-        if size + most_children > len(facts):
-            return FULL, found
-        count, aboard = _unpack(p, facts, label, taken, on_board)
-        here, depot, now = facts[label, NODE], facts[label, DEPOT], amounts[label, TIME]
+        if amounts[label, RANK] < least_rank:
+            marks[MISSED] = max(marks[MISSED], amounts[label, HOPE])
+            continue
+        if stop[0] or counts[SIZE] + most_children > len(facts) or listed + len(p.options) > len(labels.options):
+            for waiting in range(label, counts[SIZE]):
+                marks[MISSED] = max(marks[MISSED], amounts[waiting, HOPE])
+            return STOPPED if stop[0] else FULL
+
+        count, aboard = _unpack(p, facts, label, s)
+        here, now, distance = facts[label, NODE], amounts[label, TIME], amounts[label, DISTANCE]
+        if z is not None:
+            bounds.collect(z, s, count)
         if count and not aboard and facts[label, OWED] == NOTHING:
-            found = _finish(p, labels, label, found)
-
-        for position in range(aboard):
-            task = on_board[position]
-            node = FIRST_STOP + 2 * task + 1
-            served = max(now + p.minutes[here, node], p.earliest[task])
-            on_board[position], on_board[aboard - 1] = on_board[aboard - 1], task
-            if served <= p.latest[task] and _viable(
-                p, amounts, label, here, node, served + p.service_time[task], on_board, aboard - 1
-            ):
-                _draft(p, labels, label, size, node, served + p.service_time[task])
-                amounts[size, LOAD] -= p.load[task]
-                keys[size, ON_BOARD] ^= t.words[task, ON_BOARD]
-                size += _keep(p, labels, size)
-            on_board[aboard - 1], on_board[position] = on_board[position], task
-        if count == p.max_tasks:
-            continue
-
-        fewest = task_count
+            _finish(p, z, labels, s, label, count)
+        options = labels.options[facts[label, FIRST] : facts[label, LAST] if count < p.max_tasks else 0]
+        counts[STEPS] += 4 + len(options)
+        hope, has_table = amounts[label, HOPE], False
+        if z is not None:
+            has_table = z.room >= 0
+            if has_table and len(options) and facts[label, DEPOT] >= 0:
+                room = z.room
+                for position in range(count):
+                    room -= z.completion.units[s.taken[position]]
+                bounds.hopes_by_table(p, z, s, here, room, now - p.start, distance, marks[FLOOR])
+        if not has_table:
+            new, driving = labels.options[listed:], amounts[label, DRIVING]
+            options = new[: bounds.within_reach(p, s, here, now, driving, distance, aboard, options, new)]
+            if z is not None:
+                end, length, room = amounts[label, END], amounts[label, LENGTH], p.max_tasks - count
+                hope = min(hope, bounds.hopes_by_prizes(z, s, options, room, p.start, end, length, marks[FLOOR]))
+                hopeful = 0
+                for task in options:
+                    options[hopeful] = task
+                    hopeful += s.hope[task] > marks[FLOOR]
+                options = options[:hopeful]
+            facts[label, FIRST], facts[label, LAST] = listed, listed + len(options)
+            listed += len(options)
+        if hope > marks[FLOOR]:
+            _extend(p, z, labels, s, label, count, aboard, options, hope)
         for position in range(count):
-            row = taken[position]
-            if (
-                t.partner_starts[row + 1] - t.partner_starts[row]
-                < t.partner_starts[fewest + 1] - t.partner_starts[fewest]
-            ):
-                fewest = row
-        for entry in range(t.partner_starts[fewest], t.partner_starts[fewest + 1]):
-            task = t.partners[entry]
-            fits = True
-            for position in range(count):
-                fits &= t.compatible[taken[position], task]
-            if not fits:
+            s.is_barred[s.taken[position]] = False
+    return DONE
+
+
+@kernel(_nrt=False)
+def _extend(
+    p: Lane,
+    z: Prizes | None,
+    labels: Labels,
+    s: Scratch,
+    label: int,
+    count: int,
+    aboard: int,
+    options: Ints,
+    hope: float,
+) -> None:
+    """Go on to each next stop that the rules allow. A new route rule belongs here, and in `evaluator.py`."""
+    amounts, facts, keys, on_board = labels.amounts, labels.facts, labels.keys, s.on_board
+    node, depot, now = facts[label, NODE], facts[label, DEPOT], amounts[label, TIME]
+    minutes = p.minutes[p.at[node]]
+
+    for position in range(aboard):
+        task = on_board[position]
+        onward = FIRST_STOP + 2 * task + 1
+        served = max(now + minutes[p.at[onward]], p.earliest[task])
+        on_board[position], on_board[aboard - 1] = on_board[aboard - 1], task
+        if served <= p.latest[task]:
+            leaves = served + p.service_time[task]
+            if _draft(p, z, labels, s, label, onward, leaves, aboard - 1, -1, hope):
+                new = labels.counts[SIZE]
+                amounts[new, LOAD] -= p.load[task]
+                keys[new, ON_BOARD] ^= labels.words[task, ON_BOARD]
+                _enter(p, labels, new)
+        on_board[aboard - 1], on_board[position] = on_board[position], task
+
+    for task in options:
+        if s.is_barred[task] or (p.from_depot[task] and depot < 0):
+            continue
+        new, task_hope = labels.counts[SIZE], hope
+        if z is not None:
+            task_hope = min(hope, s.hope[task])
+            if task_hope <= labels.marks[FLOOR]:
                 continue
-            if p.from_depot[task]:
-                if depot < 0 or not p.held_at[task, depot] or t.ready_rank[task] >= facts[label, RELEASED]:
-                    continue
-                node, peak = FIRST_STOP + 2 * task + 1, amounts[label, PEAK] + p.load[task]
-                served = max(now + p.minutes[here, node], p.earliest[task])
-                leaves = served + p.service_time[task]
+        if p.from_depot[task]:
+            onward, peak = FIRST_STOP + 2 * task + 1, amounts[label, PEAK] + p.load[task]
+            served = max(now + minutes[p.at[onward]], p.earliest[task])
+            is_collected = p.held_at[task, depot] and p.ready_rank[task] < facts[label, RELEASED]
+            if not is_collected or peak > p.capacity or served > p.latest[task]:
+                continue
+            if z is not None:  # noqa: SIM102 (Numba leaves out the branch only under a test of None alone)
                 if (
-                    peak > p.capacity
-                    or served > p.latest[task]
-                    or not _viable(p, amounts, label, here, node, leaves, on_board, aboard)
+                    len(z.trimming)
+                    and count
+                    and bounds.is_better_without(p, z, facts[facts[label, PARENT], NODE], node, onward)
                 ):
                     continue
-                _draft(p, labels, label, size, node, leaves)
-                amounts[size, PEAK] = peak
-                if facts[size, OWED] == ANY_TASK or facts[size, OWED] == t.ready_rank[task]:
-                    facts[size, OWED] = NOTHING
-            else:
-                node, load = FIRST_STOP + 2 * task, amounts[label, LOAD] + p.load[task]
-                leaves = max(now + p.minutes[here, node], p.ready[task])
-                on_board[aboard] = task
-                if load > p.capacity or not _viable(p, amounts, label, here, node, leaves, on_board, aboard + 1):
-                    continue
-                _draft(p, labels, label, size, node, leaves)
-                amounts[size, LOAD] = load
-                if depot >= 0:
-                    amounts[size, PEAK] = max(amounts[size, PEAK], load)
-                keys[size, ON_BOARD] ^= t.words[task, ON_BOARD]
-            facts[size, COUNT] += 1
-            keys[size, TAKEN] ^= t.words[task, TAKEN]
-            keys[size, TAKEN_TOO] ^= t.words[task, TAKEN_TOO]
-            size += _keep(p, labels, size)
+            if not _draft(p, z, labels, s, label, onward, served + p.service_time[task], aboard, task, task_hope):
+                continue
+            amounts[new, PEAK] = peak
+            if facts[new, OWED] == ANY_TASK or facts[new, OWED] == p.ready_rank[task]:
+                facts[new, OWED] = NOTHING
+        else:
+            onward, load = FIRST_STOP + 2 * task, amounts[label, LOAD] + p.load[task]
+            if load > p.capacity:
+                continue
+            leaves, on_board[aboard] = max(now + minutes[p.at[onward]], p.ready[task]), task
+            if not _draft(p, z, labels, s, label, onward, leaves, aboard + 1, task, task_hope):
+                continue
+            amounts[new, LOAD] = load
+            if depot >= 0:
+                amounts[new, PEAK] = max(amounts[new, PEAK], load)
+            keys[new, ON_BOARD] ^= labels.words[task, ON_BOARD]
+        keys[new, TAKEN] ^= labels.words[task, TAKEN]
+        keys[new, TAKEN_TOO] ^= labels.words[task, TAKEN_TOO]
+        _enter(p, labels, new)
 
-        for visited in range(depot_count if depot < 0 else 0):
-            node = first_depot + visited
-            arrival = now + p.minutes[here, node]
-            for released in range(1, len(t.ready_times) + 1):
-                if released < len(t.ready_times) and t.ready_times[released] <= arrival:
-                    continue
-                leaves = max(arrival, t.ready_times[released - 1])
-                if not _viable(p, amounts, label, here, node, leaves, on_board, aboard):
-                    break
-                _draft(p, labels, label, size, node, leaves)
-                amounts[size, PEAK] = amounts[size, LOAD]
-                facts[size, DEPOT], facts[size, RELEASED] = visited, released
-                facts[size, OWED] = released - 1 if leaves > arrival else ANY_TASK
-                size += _keep(p, labels, size)
-    return DONE, found
+    for visited in range(p.held_at.shape[1] if depot < 0 and len(options) else 0):
+        onward = FIRST_STOP + 2 * len(p.load) + visited
+        arrival = now + minutes[p.at[onward]]
+        for released in range(1, len(p.ready_times) + 1):
+            if released < len(p.ready_times) and p.ready_times[released] <= arrival:
+                continue
+            leaves = max(arrival, p.ready_times[released - 1])
+            if _draft(p, z, labels, s, label, onward, leaves, aboard, -1, hope):
+                new = labels.counts[SIZE]
+                amounts[new, PEAK] = amounts[new, LOAD]
+                facts[new, DEPOT], facts[new, RELEASED] = visited, released
+                facts[new, OWED] = released - 1 if leaves > arrival else ANY_TASK
+                _enter(p, labels, new)
 
 
-@kernel(inline="always")
-def _unpack(p: RoutingProblem, facts: Ints, label: int, taken: Ints, on_board: Ints) -> tuple[int, int]:
+@kernel(_nrt=False)
+def _unpack(p: Lane, facts: Ints, label: int, s: Scratch) -> tuple[int, int]:
     """List the tasks that a label has taken on, and those still on board, by walking back along it."""
     count = aboard = 0
     while label > 0:
         task, is_dropoff = divmod(facts[label, NODE] - FIRST_STOP, 2)
-        if task < len(p.load):
-            is_new = True
-            for position in range(count):
-                is_new &= taken[position] != task
-            if is_new:
-                taken[count] = task
-                count += 1
-                if not is_dropoff:
-                    on_board[aboard] = task
-                    aboard += 1
+        if task < len(p.load) and not s.is_barred[task]:
+            s.taken[count], s.is_barred[task] = task, True
+            count += 1
+            if not is_dropoff:
+                s.on_board[aboard] = task
+                aboard += 1
         label = facts[label, PARENT]
     return count, aboard
 
 
 @kernel(_nrt=False)
-def _viable(
-    p: RoutingProblem, amounts: Floats, label: int, here: int, node: int, leaves: float, on_board: Ints, aboard: int
+def _draft(
+    p: Lane,
+    z: Prizes | None,
+    labels: Labels,
+    s: Scratch,
+    label: int,
+    node: int,
+    leaves: float,
+    aboard: int,
+    task: int,
+    hope: float,
 ) -> bool:
-    """Whether a label that goes on to `node` might still deliver what is on board, judged on shortest paths."""
-    minutes, distances = p.least_minutes, p.least_distances
-    driving = p.max_drive_time - (amounts[label, DRIVING] + p.minutes[here, node])
-    distance = p.max_distance - (amounts[label, DISTANCE] + p.distances[here, node])
-    home = minutes[node, DESTINATION]
-    if leaves + home > p.end_by or home > driving or distances[node, DESTINATION] > distance:
+    """Write, after the last label, the one that drives on to `node`, and takes on `task` unless that is -1.
+
+    Returns False, and writes nothing, if it cannot be finished within the limits or falls outside the beam.
+    """
+    amounts, facts, new = labels.amounts, labels.facts, labels.counts[SIZE]
+    here, there = p.at[facts[label, NODE]], p.at[node]
+    end = bounds.earliest_end(p, node, leaves, s.on_board, aboard)
+    if end > p.end_by:
         return False
-    for first in range(aboard - 1, -1, -1):
-        a = on_board[first]
-        at_a = FIRST_STOP + 2 * a + 1
-        served_a = max(leaves + minutes[node, at_a], p.earliest[a])
-        if (
-            served_a > p.latest[a]
-            or served_a + p.service_time[a] + minutes[at_a, DESTINATION] > p.end_by
-            or minutes[node, at_a] + minutes[at_a, DESTINATION] > driving
-            or distances[node, at_a] + distances[at_a, DESTINATION] > distance
-        ):
+    driving = amounts[label, DRIVING] + p.minutes[here, there]
+    length = distance = amounts[label, DISTANCE] + p.distances[here, there]
+    if p.minds_distance:
+        length += bounds.least_way(p, p.least_distances, lane.LEAST_DISTANCE, node, s.on_board, aboard)
+    if length > p.max_distance or (
+        p.max_drive_time < lane.NO_LIMIT
+        and driving + bounds.least_way(p, p.least_minutes, lane.LEAST_MINUTES, node, s.on_board, aboard)
+        > p.max_drive_time
+    ):
+        return False
+    rank = hope
+    if z is not None:
+        # The bound by prizes is too hopeful to rank by, so a route is ranked as if it took on nothing more.
+        rank = hope if z.room >= 0 else bounds.gain(z, s, task, end - p.start, length)
+        if 0 < len(labels.beam) <= labels.counts[IN_BEAM] and rank <= labels.beam[0]:
+            labels.marks[MISSED] = max(labels.marks[MISSED], hope)
             return False
-        for second in range(first + 1, aboard):
-            b = on_board[second]
-            at_b = FIRST_STOP + 2 * b + 1
-            served_b = max(leaves + minutes[node, at_b], p.earliest[b])
-            b_last = max(served_a + p.service_time[a] + minutes[at_a, at_b], p.earliest[b])
-            a_last = max(served_b + p.service_time[b] + minutes[at_b, at_a], p.earliest[a])
-            if (b_last > p.latest[b] or b_last + p.service_time[b] + minutes[at_b, DESTINATION] > p.end_by) and (
-                a_last > p.latest[a] or a_last + p.service_time[a] + minutes[at_a, DESTINATION] > p.end_by
-            ):
-                return False
+    for column in range(facts.shape[1]):
+        facts[new, column] = facts[label, column]
+    for column in range(labels.keys.shape[1]):
+        labels.keys[new, column] = labels.keys[label, column]
+    facts[new, NODE], facts[new, PARENT] = node, label
+    amounts[new, TIME], amounts[new, DISTANCE], amounts[new, DRIVING] = leaves, distance, driving
+    amounts[new, LOAD], amounts[new, PEAK] = amounts[label, LOAD], amounts[label, PEAK]
+    amounts[new, END], amounts[new, LENGTH], amounts[new, HOPE], amounts[new, RANK] = end, length, hope, rank
     return True
 
 
 @kernel(_nrt=False)
-def _draft(p: RoutingProblem, labels: Labels, label: int, new: int, node: int, leaves: float) -> None:
-    """Write into row `new` the label that drives on from `label` to `node`."""
-    amounts, facts, keys = labels.amounts, labels.facts, labels.keys
-    here = facts[label, NODE]
-    for column in range(8):
-        facts[new, column] = facts[label, column]
-    for column in range(3):
-        keys[new, column] = keys[label, column]
-    facts[new, NODE], facts[new, PARENT] = node, label
-    amounts[new, TIME], amounts[new, LOAD], amounts[new, PEAK] = leaves, amounts[label, LOAD], amounts[label, PEAK]
-    amounts[new, DISTANCE] = amounts[label, DISTANCE] + p.distances[here, node]
-    amounts[new, DRIVING] = amounts[label, DRIVING] + p.minutes[here, node]
-
-
-@kernel(_nrt=False)
-def _keep(p: RoutingProblem, labels: Labels, new: int) -> int:
-    """Enter a drafted label and strike out those that it dominates. Returns 0 if it is dominated itself, else 1."""
+def _enter(p: Lane, labels: Labels, new: int) -> None:
+    """Keep a drafted label unless it is dominated, and strike out those that it dominates."""
     amounts, facts, keys, table = labels.amounts, labels.facts, labels.keys, labels.by_state
     mixed = keys[new, TAKEN] ^ keys[new, ON_BOARD]
     for column in range(NODE, OWED + 1):
         mixed = (mixed + np.uint64(facts[new, column] + 2)) * np.uint64(0x9E3779B97F4A7C15)
-    slot = np.int64(mixed >> np.uint64(32)) & (len(table) - 1)
-    while table[slot] >= 0:
+    slot, rival = np.int64(mixed >> np.uint64(32)) & (len(table) - 1), 0
+    # A state belongs to one layer, so a slot that holds an earlier layer's label is free.
+    while not rival and table[slot] >= labels.counts[LAYER]:
         same = True
         for column in range(3):
             same &= keys[table[slot], column] == keys[new, column]
-        if same:
-            for column in range(NODE, OWED + 1):
-                same &= facts[table[slot], column] == facts[new, column]
-            if same:
-                break
-        slot = (slot + 1) & (len(table) - 1)
-    rival = table[slot]
-    while rival >= 0:
+        for column in range(NODE, OWED + 1 if same else NODE):
+            same &= facts[table[slot], column] == facts[new, column]
+        rival, slot = (table[slot], slot) if same else (0, (slot + 1) & (len(table) - 1))
+    facts[new, RIVAL], is_fresh = rival, True
+    while rival:
         if not facts[rival, DOMINATED]:
             if _dominates(p, amounts, rival, new):
-                return 0
+                return
             if _dominates(p, amounts, new, rival):
-                facts[rival, DOMINATED] = 1
+                facts[rival, DOMINATED], is_fresh = 1, False
         rival = facts[rival, RIVAL]
-    facts[new, RIVAL], table[slot] = table[slot], new
-    return 1
+    table[slot] = new
+    labels.counts[SIZE] += 1
+    labels.counts[STEPS] += 4
+    if len(labels.beam) and is_fresh:
+        labels.counts[IN_BEAM] = _push(labels.beam, labels.counts[IN_BEAM], amounts[new, RANK])
 
 
 @kernel(_nrt=False)
-def _dominates(p: RoutingProblem, amounts: Floats, a: int, b: int) -> bool:
+def _dominates(p: Lane, amounts: Floats, a: int, b: int) -> bool:
     """A driver who likes a longer route still has limits to keep, so there only an equal amount is as good."""
     sooner, shorter = amounts[b, TIME] - amounts[a, TIME], amounts[b, DISTANCE] - amounts[a, DISTANCE]
     return (
         (sooner == 0 or (sooner > 0 and p.time_weight >= 0))
         and (shorter == 0 or (shorter > 0 and p.distance_weight >= 0))
-        and (amounts[a, DRIVING] <= amounts[b, DRIVING] or p.max_drive_time > 1e100)
+        and (amounts[a, DRIVING] <= amounts[b, DRIVING] or p.max_drive_time >= lane.NO_LIMIT)
         and amounts[a, PEAK] <= amounts[b, PEAK]
     )
 
 
 @kernel(_nrt=False)
-def _finish(p: RoutingProblem, labels: Labels, label: int, found: int) -> int:
-    """Take a label to the destination, and keep it if it is its bundle's best. Returns the number of bundles."""
-    amounts, facts, keys, table = labels.amounts, labels.facts, labels.keys, labels.by_bundle
+def _finish(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, label: int, count: int) -> None:
+    """Take a label to the destination, and keep it if it clears the floor and is its bundle's best."""
+    amounts, facts, keys, table, home = labels.amounts, labels.facts, labels.keys, labels.by_bundle, p.home
     here = facts[label, NODE]
-    end = amounts[label, TIME] + p.minutes[here, DESTINATION]
-    distance = amounts[label, DISTANCE] + p.distances[here, DESTINATION]
+    end = amounts[label, TIME] + home[lane.MINUTES, here]
+    distance = amounts[label, DISTANCE] + home[lane.DISTANCE, here]
     if (
         end > p.end_by
         or distance > p.max_distance
-        or amounts[label, DRIVING] + p.minutes[here, DESTINATION] > p.max_drive_time
+        or amounts[label, DRIVING] + home[lane.MINUTES, here] > p.max_drive_time
     ):
-        return found
+        return
+    gain = 0.0
+    if z is not None:
+        gain = bounds.gain(z, s, -1, end - p.start, distance)
+        if gain <= labels.marks[FLOOR] or (
+            len(z.trimming)
+            and count > 1
+            and bounds.is_better_without(p, z, facts[facts[label, PARENT], NODE], here, -1)
+        ):
+            return
     slot = np.int64(keys[label, TAKEN] >> np.uint64(32)) & (len(table) - 1)
-    while table[slot] >= 0:
-        best = labels.finished[table[slot]]
+    while table[slot]:
+        bundle = table[slot] - 1
+        best = labels.finished[bundle]
         if keys[best, TAKEN] == keys[label, TAKEN] and keys[best, TAKEN_TOO] == keys[label, TAKEN_TOO]:
-            later = end - (amounts[best, TIME] + p.minutes[facts[best, NODE], DESTINATION])
-            longer = distance - (amounts[best, DISTANCE] + p.distances[facts[best, NODE], DESTINATION])
+            later = end - (amounts[best, TIME] + home[lane.MINUTES, facts[best, NODE]])
+            longer = distance - (amounts[best, DISTANCE] + home[lane.DISTANCE, facts[best, NODE]])
             worse = p.time_weight * later + p.distance_weight * longer
             if worse < 0 or (worse == 0 and (later < 0 or (later == 0 and longer < 0))):
-                labels.finished[table[slot]] = label
-            return found
+                labels.finished[bundle] = label
+            labels.gains[bundle] = max(labels.gains[bundle], gain)
+            return
         slot = (slot + 1) & (len(table) - 1)
-    table[slot], labels.finished[found] = found, label
-    return found + 1
+    labels.finished[labels.counts[FOUND]], labels.gains[labels.counts[FOUND]] = label, gain
+    table[slot] = labels.counts[FOUND] = labels.counts[FOUND] + 1
+    if len(labels.kept):
+        labels.counts[KEPT] = _push(labels.kept, labels.counts[KEPT], gain)
+        if labels.counts[KEPT] == len(labels.kept):
+            labels.marks[FLOOR] = labels.kept[0]
+
+
+@kernel(_nrt=False)
+def _push(heap: Floats, size: int, value: float) -> int:
+    """Add a value to a heap that holds the greatest so far, with the least of them on top. Returns its size."""
+    if size < len(heap):
+        at = size
+        while at and heap[(at - 1) // 2] > value:
+            heap[at], at = heap[(at - 1) // 2], (at - 1) // 2
+        heap[at] = value
+        return size + 1
+    at = 0
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += child + 1 < size and heap[child + 1] < heap[child]
+        if heap[child] >= value:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = value
+    return size
+
+
+@kernel(_nrt=False)
+def trace(facts: Ints, last: Ints, starts: Ints, nodes: Ints) -> None:
+    """Write the nodes of the routes that end at these labels, end to end. With no room for nodes, write `starts`."""
+    for route in range(len(last)):
+        label, size = last[route], 0
+        while label:
+            size += 1
+            if len(nodes):
+                nodes[starts[route + 1] - size] = facts[label, NODE]
+            label = facts[label, PARENT]
+        starts[route + 1] = starts[route] + size

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, positions_within
+from crowdspec.base.arrays import Bools
 from crowdspec.base.limits import BUNDLES
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 from crowdspec.routing.forecast import Forecast
 from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.router import Router
 from crowdspec.routing.singles import Singles
-from crowdspec.routing.trip_router import TripRouter
+from crowdspec.routing.subsets import best_of_each
 from crowdspec.run import Run
 
 Keep = Callable[[Bundles], Bools]
+Allowed = Callable[[int], Bools | None]
 
 # Shares of the time left. The search stops at the first; until the second, the other drivers get their single tasks.
 _SEARCH_SHARE = 0.6
@@ -34,10 +36,13 @@ class Listing:
     """False if time ran out. What is listed is then feasible, but there may be more bundles, and better routes."""
 
 
-def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: int = BUNDLES) -> Listing:
+def list_bundles(
+    market: Market, run: Run, *, keep: Keep | None = None, most: int = BUNDLES, allowed: Allowed | None = None
+) -> Listing:
     """List bundles on all cores, or raise `TooManyBundlesError` past `most`.
 
-    `keep` sees one driver's bundles at a time, in any thread, and says which to hold in memory.
+    `keep` sees one driver's bundles at a time, in any thread, and says which to hold in memory. `allowed` says which
+    tasks a trip may carry, or None for all.
     """
     weights = market.acceptance.route_weights(market)
     inputs = (
@@ -49,7 +54,7 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
         market.routing,
         market.acceptance,
     )
-    known: Listing | None = run.recall("bundles", inputs) if keep is None else None
+    known: Listing | None = run.recall("bundles", inputs) if keep is None and allowed is None else None
     if known is not None and len(known.bundles) <= most:
         return known
 
@@ -60,23 +65,32 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
         from crowdspec.routing.closure import shortest_travel
 
         if shortest := shortest_travel(market, search):
-            router = TripRouter(market, shortest, weights)
+            router = Router(market, shortest)
     singles = Singles(market)
     first_trip = np.searchsorted(market.trips.driver, np.arange(len(market.drivers) + 1))
     reachable = np.zeros(len(market.tasks), bool)
 
     def of_trip(trip: int) -> tuple[Bundles, bool]:
+        usable = allowed(trip) if allowed else None
+
+        def alone() -> Bundles:
+            bundles = singles.on(trip)
+            reachable[bundles.tasks.values] = True
+            return bundles if usable is None else bundles.take(usable[bundles.tasks.values])
+
         if router and searched[trip] and not search.expired:
-            if (found := router.bundles(trip, search)) is None:
+            if usable is not None:
+                alone()
+            if (found := router.listed(trip, usable, search)) is None:
                 driver = market.drivers.ids[market.trips.driver[trip]]
                 raise _refusal(market, f"driver {driver!r} alone has more routes than can be searched")
-            return found if found[1] else (Bundles.concatenate([found[0], singles.on(trip)]), False)
-        return (Bundles.empty(), False) if fallback.expired else (singles.on(trip), not searched[trip])
+            return found if found[1] else (Bundles.concatenate([found[0], alone()]), False)
+        return (Bundles.empty(), False) if fallback.expired else (alone(), not searched[trip])
 
     def of_driver(driver: int) -> tuple[Bundles, bool]:
         found = [of_trip(trip) for trip in range(first_trip[driver], first_trip[driver + 1])]
         bundles = found[0][0] if len(found) == 1 else Bundles.concatenate([Bundles.empty(), *(b for b, _ in found)])
-        bundles = _best_of_each(bundles, weights[0][driver], weights[1][driver])
+        bundles = best_of_each(market, bundles, weights)
         reachable[bundles.tasks.values] = True
         return bundles.take(keep(bundles)) if keep and len(bundles) else bundles, all(done for _, done in found)
 
@@ -84,7 +98,8 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
     order = np.random.default_rng(0).permutation(drivers)
     if router and np.isinf(run.remaining) and len(deep := np.flatnonzero(market.trips.max_tasks > _SHALLOW)):
         # Routes multiply so fast with the tasks in reach that this driver is the likeliest to have too many.
-        first = market.trips.driver[router.busiest(deep[:: 1 + len(deep) // _PROBED_TRIPS])]
+        probed = deep[:: 1 + len(deep) // _PROBED_TRIPS].tolist()
+        first = market.trips.driver[max(probed, key=lambda trip: len(singles.on(trip)))]
         order = np.append(first, order[order != first])
     parts, count, complete, forecast = {-1: Bundles.empty()}, 0, True, Forecast(drivers, most)
     for seen, (bundles, done) in enumerate(search.map(of_driver, map(int, order)), 1):
@@ -100,24 +115,9 @@ def list_bundles(market: Market, run: Run, *, keep: Keep | None = None, most: in
             complete = False
             break
     listing = Listing(Bundles.concatenate([parts[driver] for driver in sorted(parts)]), reachable, complete)
-    if keep is None and complete:
+    if keep is None and allowed is None and complete:
         run.remember("bundles", inputs, listing)
     return listing
-
-
-def _best_of_each(bundles: Bundles, time_weight: float, distance_weight: float) -> Bundles:
-    """One driver's bundles in their fixed order, each set of tasks once, by its best trip and depot."""
-    if not len(bundles):
-        return bundles
-    sizes = bundles.tasks.sizes
-    padded = np.full((sizes.max(), len(bundles)), -1, np.int32)
-    padded[positions_within(sizes), bundles.tasks.owners] = bundles.tasks.values
-    dislike = time_weight * bundles.detour_time + distance_weight * bundles.detour_distance
-    order = np.lexsort([*padded[::-1], sizes])
-    is_first = np.append(True, (padded[:, order[1:]] != padded[:, order[:-1]]).any(axis=0))
-    if not is_first.all():
-        order = np.lexsort([bundles.detour_distance, bundles.detour_time, dislike, *padded[::-1], sizes])
-    return bundles.take(order[is_first])
 
 
 def _refusal(market: Market, fault: str) -> TooManyBundlesError:

@@ -14,9 +14,10 @@ class Search(RouteOracle):
     allows_shortcuts: ClassVar[bool] = True
 
     def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:
-        from crowdspec.routing.search import search_routes
+        from crowdspec.routing.router import as_lane
+        from crowdspec.routing.search import every_route
 
-        return search_routes(problem, run.stop)
+        return every_route(as_lane(problem), run.stop)
 
 
 class Milp(RouteOracle):

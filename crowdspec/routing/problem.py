@@ -24,6 +24,7 @@ class RoutingProblem(NamedTuple):
     """
 
     minutes: Floats
+    """With `distances`: square tables of the legs between nodes."""
     distances: Floats
     least_minutes: Floats
     """With `least_distances`: lower bounds, on a path through any places, that obey the triangle inequality."""
@@ -64,6 +65,11 @@ class RouteOracle(Component):
 
     allows_shortcuts: ClassVar[bool] = False
     """Whether bundles of one task, which have only one route, may be found without it."""
+
+    @property
+    def is_built_in_search(self) -> bool:
+        """Whether this is the compiled search, which can also price bundles. Any other oracle has to list them."""
+        return self.kind == "search"
 
     @abstractmethod
     def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:

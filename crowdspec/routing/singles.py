@@ -16,10 +16,12 @@ _WORTH_SIFTING = 500
 class Singles:
     """Every way to carry one task alone, to be tried on one trip after another."""
 
-    def __init__(self, market: Market, travel: Travel | None = None) -> None:
-        tasks = market.tasks
-        own = np.flatnonzero(tasks.pickup >= 0)
-        held, depot = np.nonzero(tasks.held_at)
+    def __init__(self, market: Market, travel: Travel | None = None, among: Ints | None = None) -> None:
+        tasks, wanted = market.tasks, np.ones(len(market.tasks), bool)
+        if among is not None:
+            wanted = np.isin(np.arange(len(tasks)), among)
+        own = np.flatnonzero((tasks.pickup >= 0) & wanted)
+        held, depot = np.nonzero(tasks.held_at & wanted[:, None])
         self._tasks, self._trips, self._travel = tasks, market.trips, travel or market.travel
         self._task = np.concatenate([own, held]).astype(np.int32)
         self._depot = np.concatenate([np.full(len(own), -1), depot]).astype(np.int32)

@@ -1,12 +1,44 @@
-"""Compares each bundle with the same driver's bundles of one task fewer."""
+"""Bundles as sets: telling equal ones, and comparing each with the same driver's bundles of one task fewer."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from crowdspec.base.arrays import Floats
+from crowdspec.base.arrays import Floats, Ints, Words, scrambled
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
 
-Words = NDArray[np.uint64]
+
+def bundle_keys(bundles: Bundles, salt: int = 0) -> Words:
+    """The same for bundles with the same driver and tasks."""
+    return bundles.tasks.keys(salt) + scrambled(bundles.driver, salt + 2)
+
+
+def rows_among(wanted: Bundles, candidates: Bundles) -> Ints:
+    """The rows of those of the wanted bundles that are among the candidates, in the order of `wanted`."""
+    if not len(candidates):
+        return np.empty(0, np.int64)
+    keys, own = bundle_keys(candidates), bundle_keys(wanted)
+    order = np.argsort(keys, kind="stable")
+    rows = order.take(np.searchsorted(keys[order], own), mode="clip")
+    return rows[keys[rows] == own]
+
+
+def best_of_each(market: Market, bundles: Bundles, weights: tuple[Floats, Floats] | None = None) -> Bundles:
+    """Each driver's sets of tasks once, by the route that it likes best; in order of driver, size, and tasks.
+
+    Among routes that it likes equally, the quickest is taken, and then the shortest.
+    """
+    if len(bundles) < 2:
+        return bundles
+    padded = np.full((bundles.tasks.sizes.max() + 2, len(bundles)), -1, np.int32)
+    padded[0], padded[1] = bundles.driver, bundles.tasks.sizes
+    padded[2 + bundles.tasks.positions, bundles.tasks.owners] = bundles.tasks.values
+    order = np.lexsort(padded[::-1])
+    is_first = np.append(True, (padded[:, order[1:]] != padded[:, order[:-1]]).any(axis=0))
+    if not is_first.all():
+        per_minute, per_distance = (rate[bundles.driver] for rate in weights or market.acceptance.route_weights(market))
+        cost = per_minute * bundles.detour_time + per_distance * bundles.detour_distance
+        order = np.lexsort([bundles.detour_distance, bundles.detour_time, cost, *padded[::-1]])
+    return bundles.take(order[is_first])
 
 
 def added_value(bundles: Bundles, value: Floats) -> Floats:
@@ -17,15 +49,13 @@ def added_value(bundles: Bundles, value: Floats) -> Floats:
     if not len(bundles):
         return np.empty(0)
     tasks, owners = bundles.tasks, bundles.tasks.owners
-    words = np.random.PCG64(0).random_raw((2, int(tasks.values.max(initial=0) + bundles.driver.max()) + 2))
 
-    def keys(word: Words) -> tuple[Words, Words]:
-        running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(word[tasks.values])])
-        whole = running[tasks.starts[1:]] - running[tasks.starts[:-1]] + word[-1 - bundles.driver]
-        return whole, whole[owners] - word[tasks.values]
+    def keys(salt: int) -> tuple[Words, Words]:
+        whole = bundle_keys(bundles, salt)
+        return whole, whole[owners] - scrambled(tasks.values, salt)
 
-    # Sets are looked up by one sum of random words, and confirmed by a second.
-    (key, wanted), (check, wanted_check) = keys(words[0]), keys(words[1])
+    # Sets are looked up by one hash, and confirmed by a second.
+    (key, wanted), (check, wanted_check) = keys(0), keys(1)
     # With the driver in the leading bits, one lookup lands near the last, and so in the cache.
     driver = (bundles.driver + 1).astype(np.uint64)
     bits = np.uint64(max(1, int(driver.max()).bit_length()))

@@ -41,9 +41,9 @@ def test_the_engine_agrees_with_one_integer_program_over_every_candidate(tasks, 
 def test_payments_survive_numerical_trouble(monkeypatch, seed, trouble):
     fees, bids = random_bids(seed, tasks=7, drivers=5)
     expected, unit = crowdspec.solve(bid_market(fees, bids)), 1e9 if trouble == "huge amounts" else 1
-    monkeypatch.setattr("crowdspec.packing.tiny._MOST_TASKS", 0)
+    monkeypatch.setattr("crowdspec.packing.direct.MOST_TASKS", 0)
     if unit == 1:
-        monkeypatch.setattr("crowdspec.packing.relaxation.run_highs", lambda *_: highspy.HighsModelStatus.kSolveError)
+        monkeypatch.setattr("crowdspec.packing.master.Master._run", lambda *_: highspy.HighsModelStatus.kSolveError)
     fees, bids = {task: unit * fee for task, fee in fees.items()}, [(d, tasks, unit * ask) for d, tasks, ask in bids]
     outcome = crowdspec.solve(bid_market(fees, bids))
     assert outcome.status == "optimal"
@@ -95,7 +95,7 @@ def test_an_infeasible_spec_names_only_the_constraints_in_conflict():
 
 
 def test_a_listing_cut_short_is_no_proof_of_infeasibility():
-    job = job_of(TOY | {"constraints": [{"measure": "tasks", "at_least": 3}]})
+    job = job_of(TOY | {"constraints": [{"measure": "tasks", "at_least": 3}], "solver": {"time_limit": 60}})
     with pytest.raises(crowdspec.NoSolutionError, match="within the time limit"):
         pack(packing_of(job, complete=False), job.run)
 

@@ -1,14 +1,15 @@
-"""The two auctions of Li and Zhang.
+"""The two auctions of Li and Zhang, and the first-price auction that they are measured against.
 
 "Auction Mechanism Design for Order Allocation and Payment in a Crowdshipping System", online appendix.
 """
 
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.auction.greedy import Greedy
-from crowdspec.mechanisms.auction.vcg import Vcg
+from crowdspec.plugin import Mechanism, hookimpl
+
+from .first_price import FirstPrice
+from .greedy import Greedy
+from .vcg import Vcg
 
 
 @hookimpl
 def crowdspec_mechanisms() -> list[type[Mechanism]]:
-    return [Vcg, Greedy]
+    return [Vcg, Greedy, FirstPrice]

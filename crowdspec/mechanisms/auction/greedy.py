@@ -6,17 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from crowdspec.base.errors import Problems, listed
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.design.auction import Auction, budget_claim
-from crowdspec.design.bidding import ranked
-from crowdspec.design.games import Game
-from crowdspec.market.market import Market, Needs
-from crowdspec.outcome.allocation import Allocation, Claim
-from crowdspec.packing.constraints import constraint_name
-from crowdspec.packing.problem import ceiling
-from crowdspec.packing.scan import Scan
-from crowdspec.run import Run
+from crowdspec.plugin import Allocation, Auction, Claim, Game, Market, Needs, Problems, Run, budget_claim, listed
 
 
 class Greedy(Auction):
@@ -29,27 +19,20 @@ class Greedy(Auction):
 
     def check(self, market: Market, problems: Problems) -> None:
         super().check(market, problems)
-        for index, rule in enumerate(market.constraints):
+        for where, rule in market.placed_constraints():
             if rule.measure != "pay" and (rule.at_least is not None or (rule.at_most or 0) < 0):
                 problems.error(
-                    market.where(constraint_name(index)),
+                    where,
                     f"greedy can stop at a limit, but cannot work towards one ({rule}). Use vcg.",
                 )
 
     def solve(self, market: Market, run: Run) -> Allocation:
         if plugins := run.registry.model_extenders:
             run.warn(f"plugin {listed(plugins)}", "adds to a model, and greedy solves none, so it has no effect here.")
-        bidding = self.bidding(market, run)
-        bundles, saving = bidding.bids.bundles, bidding.saving
-        order = np.flatnonzero(saving > TOLERANCE)
-        scan = Scan(market, bundles, order[np.argsort(ranked(saving[order]), kind="stable")])
-        margins = {}
-        for winner in scan:
-            runner_up = scan.first(other_than=bundles.driver[winner])
-            margins[winner] = max(0.0, saving[winner] - (0.0 if runner_up is None else saving[runner_up]))
-        winners = np.array(sorted(margins), np.int64)
-        pay = bidding.bids.amount[winners] + [margins[winner] for winner in winners]
-        return self.award(market, bidding, winners, pay, most_saving=ceiling(bundles, saving))
+        bidding, turns = self.in_turn(market, run)
+        lead = np.maximum(bidding.saving[turns.chosen] - turns.runner_up, 0.0)
+        pay = bidding.bids.amount[turns.chosen] + lead
+        return self.award(market, bidding, turns.chosen, pay, most_saving=turns.bound, stopped_early=not turns.exact)
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         return [

@@ -1,13 +1,11 @@
 """The Vickrey-Clarke-Groves auction."""
 
+import dataclasses
 from typing import Literal
 
-from crowdspec.base.errors import listed
-from crowdspec.design.auction import Auction, budget_claim
-from crowdspec.design.clarke import clarke_pivots
-from crowdspec.market.market import Market
-from crowdspec.outcome.allocation import Allocation, Claim
-from crowdspec.run import Run
+import numpy as np
+
+from crowdspec.plugin import Allocation, Auction, Claim, Game, Market, NonNegative, Run, budget_claim, listed
 
 
 class Vcg(Auction):
@@ -15,11 +13,13 @@ class Vcg(Auction):
 
     kind: Literal["vcg"] = "vcg"
 
+    tolerance: NonNegative = 0.0
+    """Money. The allocation and each payment are proved only to within this, and no lie gains more than twice it."""
+
     def solve(self, market: Market, run: Run) -> Allocation:
-        bidding = self.bidding(market, run)
-        pivots = clarke_pivots(market, bidding, run)
+        bidding, pivots = self.pivots(market, run, self.tolerance)
         best = pivots.best
-        return self.award(
+        allocation = self.award(
             market,
             bidding,
             best.chosen,
@@ -29,6 +29,15 @@ class Vcg(Auction):
             proved=best.proved,
             stopped_early=not pivots.exact,
         )
+        if pivots.pay_range is None:
+            return allocation
+        low, high = ([pay if np.isfinite(pay) else None for pay in end.tolist()] for end in pivots.pay_range)
+        return dataclasses.replace(allocation, columns={**allocation.columns, "vcg_pay_low": low, "vcg_pay_high": high})
+
+    def gain_bound(self, market: Market, game: Game, agent: int, truthful: Allocation, lying: Allocation) -> float:
+        """A driver's utility is the total saving less a term that it can move by at most the tolerance, and the truth
+        is within the tolerance of the greatest total."""
+        return 2 * self.tolerance
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         budget = budget_claim(market, "no winner is paid more than the courier would charge")
@@ -37,8 +46,24 @@ class Vcg(Auction):
         elif any(rule.at_least is not None or rule.measure.startswith("detour") for rule in market.constraints):
             budget = Claim("budget_balanced", False, "a constraint may make a winner worth more than the courier's fee")
         doubt = self._doubt_of_truthfulness(market, run)
+        honesty = [
+            Claim("truthful", not doubt, doubt or "a winner's pay does not depend on its own bids, given its bundle")
+        ]
+        if self.tolerance:
+            honesty = [
+                Claim(
+                    "truthful",
+                    False,
+                    doubt or "under a tolerance, a lie may steer the search to a different allocation",
+                ),
+                Claim(
+                    "bounded_gain",
+                    not doubt,
+                    doubt or f"no lie gains more than twice the tolerance, {2 * self.tolerance:g}",
+                ),
+            ]
         return [
-            Claim("truthful", not doubt, doubt or "a winner's pay does not depend on its own bids, given its bundle"),
+            *honesty,
             Claim("individually_rational", True, "no winner is paid less than its bid"),
             budget,
             Claim("nonnegative_pay", True, "no winner is paid less than its bid"),

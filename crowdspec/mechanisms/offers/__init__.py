@@ -1,8 +1,8 @@
 """The personal offers of Çınar et al., "Pricing, bundling, and driver behavior in crowdsourced delivery"."""
 
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.hookspecs import hookimpl
-from crowdspec.mechanisms.offers.mechanism import Offers
+from crowdspec.plugin import Mechanism, hookimpl
+
+from .mechanism import Offers
 
 
 @hookimpl

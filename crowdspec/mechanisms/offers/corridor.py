@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.market.market import Market
+from crowdspec.plugin import Bools, Floats, Ints, Market
 
 
 def in_corridor(market: Market, trip: int, half_angle: float) -> Bools:

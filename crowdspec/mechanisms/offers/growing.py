@@ -2,17 +2,32 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints, Ragged
-from crowdspec.base.jit import kernel
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.market.bundles import DEPOT_STOP, Bundles
-from crowdspec.market.market import Market
-from crowdspec.routing.evaluator import drive
+from crowdspec.plugin import Bools, Bundles, Floats, Ints, Market, Ragged, Run, Valuation, drive, kernel
 
 RUNS = 250
 """How often each first task is grown (R)."""
 NEAREST = 5
 """The next task is drawn from this many of least detour (K)."""
+
+
+def grown_offers(valuation: Valuation, max_detour: float, run: Run) -> tuple[Bundles, Floats]:
+    """The grown bundles that may be offered, each set of tasks by the best of its routes, with their worth."""
+    market = valuation.market
+
+    def of_driver(driver: int) -> Bundles:
+        parts = [
+            grown_bundles(market, int(trip), depot, max_detour)
+            for trip in np.flatnonzero(market.trips.driver == driver)
+            for depot in range(len(market.depots))
+            if not run.expired
+        ]
+        bundles = Bundles.concatenate([Bundles.empty(), *parts])
+        worth = valuation.worth(bundles)
+        order = np.argsort(-worth, kind="stable")[: np.count_nonzero(worth > -np.inf)]
+        return bundles.take(order[np.unique(bundles.tasks.take(order).keys(), return_index=True)[1]])
+
+    grown = Bundles.concatenate(list(run.map(of_driver, range(len(market.drivers)))))
+    return grown, valuation.worth(grown)
 
 
 def grown_bundles(market: Market, trip: int, depot: int, max_detour: float) -> Bundles:
@@ -22,9 +37,9 @@ def grown_bundles(market: Market, trip: int, depot: int, max_detour: float) -> B
     stops = np.append(tasks.dropoff[held], place)
     legs = np.ascontiguousarray(market.travel.table(stops, stops)[1])
     home = market.travel.leg(stops, np.full(len(stops), trips.destination[trip]))[1]
-    limit = min(max_detour, trips.max_detour_distance[trip]) + trips.baseline_distance[trip] + TOLERANCE
+    limit = min(max_detour, trips.max_detour_distance[trip]) + trips.baseline_distance[trip] + market.TOLERANCE
     limit -= market.travel.between(trips.origin[trip : trip + 1], place)[1][0]
-    load, capacity = tasks.load[held], trips.capacity[trip] + TOLERANCE
+    load, capacity = tasks.load[held], trips.capacity[trip] + market.TOLERANCE
     first = np.repeat(np.flatnonzero((legs[-1, :-1] + home[:-1] <= limit) & (load <= capacity)), RUNS)
     longest = int(min(trips.max_tasks[trip], np.count_nonzero(np.cumsum(np.sort(load)) <= capacity)))
     if not len(first) or not np.isfinite(limit):
@@ -34,7 +49,7 @@ def grown_bundles(market: Market, trip: int, depot: int, max_detour: float) -> B
     nearest = np.argsort(legs[:-1, :-1] + home[:-1], axis=1, kind="stable")
     _grow(legs, home, nearest, load, capacity, limit, first, draws, paths, np.zeros(len(held), bool))
     routes = _stages(paths)
-    entries = np.where(routes.values < 0, DEPOT_STOP, 2 * held[routes.values] + 1)
+    entries = np.where(routes.values < 0, Bundles.DEPOT_STOP, 2 * held[routes.values] + 1)
     driven = drive(market, np.full(len(routes), trip), Ragged(routes.starts, entries), np.full(len(routes), depot))
     return driven.bundles.take(driven.feasible)
 

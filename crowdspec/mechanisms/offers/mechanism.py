@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import Field
 
-from crowdspec.acceptance.logit import Logit
-from crowdspec.base.arrays import Bools
-from crowdspec.base.errors import Problems, listed
-from crowdspec.base.options import NonNegative
-from crowdspec.design.auction import budget_claim
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.offers.corridor import in_corridor
-from crowdspec.mechanisms.offers.terms import Decision, Terms
-from crowdspec.outcome.allocation import Allocation, Claim, Objective
-from crowdspec.packing.export import packing_model
-from crowdspec.packing.problem import Packing, is_unconstrained
-from crowdspec.run import Run
+from crowdspec.plugin import (
+    Allocation,
+    Claim,
+    Ints,
+    Market,
+    Mechanism,
+    Needs,
+    NonNegative,
+    NoSolutionError,
+    Objective,
+    Packing,
+    Problems,
+    Reason,
+    Run,
+    Selection,
+    budget_claim,
+    is_unconstrained,
+    listed,
+    pack,
+    packing_model,
+    select,
+)
+
+from .valuation import ExpectedSavings
 
 if TYPE_CHECKING:
     import linopy
@@ -31,10 +43,13 @@ METHOD_OF = {
     "min_probability": "sequential",
     "min_saving": "sequential",
 }
-SEARCHED_TASKS = 1_000
-SEARCHED_TRIPS = 2_000
-SEARCHED_LEGS = 30_000_000
-"""The search holds every leg once for each depot and class. Past any of these three, bundles are listed."""
+PASSED_OVER = {
+    "corridor": "it is in no driver's corridor",
+    "sequential": "no bundle with it met max_detour, min_probability and min_saving",
+}
+GROWN_TASKS = 1_000
+"""The most tasks for which `sequential` grows its bundles, since it holds every leg between them."""
+GROWING_SHARE = 0.5
 UNLIKELY = 0.01
 
 
@@ -72,6 +87,11 @@ class Offers(Mechanism):
         budget = budget_claim(market, "no offer pays more than the courier would charge")
         if any(rule.measure == "pay" and rule.at_least is not None for rule in market.constraints):
             budget = Claim("budget_balanced", False, "a least total pay may be more than the courier would charge")
+        elif market.acceptance.certain and (
+            run.registry.model_extenders
+            or any(rule.at_least is not None or rule.measure.startswith("detour") for rule in market.constraints)
+        ):
+            budget = Claim("budget_balanced", False, "a constraint may call for a bundle that makes a loss")
         return [
             Claim("truthful", False, "a driver may overstate its costs, or seem reluctant, to be offered more"),
             Claim("individually_rational", True, "a driver may refuse any offer"),
@@ -80,75 +100,73 @@ class Offers(Mechanism):
         ]
 
     def solve(self, market: Market, run: Run) -> Allocation:
-        if isinstance(market.acceptance, Logit) and _can_be_searched(market, run):
-            from crowdspec.mechanisms.offers import searched
-
-            return _allocation(market, searched.decide(self, market, market.acceptance, run), run)
-        from crowdspec.mechanisms.offers.listed import decide
-
-        return _allocation(market, decide(self, market, run), run)
+        sees_every_offer = self.method in ("exact", "heuristic")
+        try:
+            if self.method == "sequential" and _suits_growing(market, run):
+                chosen = self._grown(market, run)
+            else:
+                # Only a plugin's terms can lift the objective above what the courier charges.
+                most = math.inf if run.registry.model_extenders else math.fsum(market.tasks.outsource_cost)
+                prove = self.method in ("exact", "sequential")
+                chosen = select(ExpectedSavings(market, self), run, bound=most, prove=prove)
+        except NoSolutionError as error:
+            if sees_every_offer:
+                raise
+            raise NoSolutionError(
+                f"{market.label}: the method {self.method!r} found no offers that meet the constraints, but it "
+                'considers only some bundles. Set mechanism.method = "exact", or loosen the constraints.'
+            ) from error
+        assert chosen.pay is not None
+        chance = market.reservation_pay(chosen.bundles).probability(chosen.pay)
+        _warn_of_long_shots(market, chosen.bundles.driver[chance < UNLIKELY], run)
+        reasons = chosen.reasons.copy()
+        reasons[reasons == Reason.EXCLUDED] = PASSED_OVER.get(self.method, Reason.EXCLUDED.value)
+        bound = chosen.bound if sees_every_offer and math.isfinite(chosen.bound) else None
+        return Allocation(
+            bundles=chosen.bundles,
+            pay=chosen.pay,
+            objective=Objective("expected_savings", chosen.value, bound),
+            status="optimal" if chosen.proved and sees_every_offer else "feasible",
+            accept_probability=chance,
+            columns={"expected_saving": chance * (market.fees(chosen.bundles) - chosen.pay)},
+            reasons=reasons,
+        )
 
     def model(self, market: Market, run: Run) -> linopy.Model:
-        from crowdspec.mechanisms.offers.listed import candidates
+        return packing_model(ExpectedSavings(market, self), run)
 
-        offers, listing = candidates(self, market, run)
-        packing = Packing(market, offers.bundles, offers.saving, offers.pay, complete=listing.complete)
-        return packing_model(packing, run)
+    def _grown(self, market: Market, run: Run) -> Selection:
+        """The best packing of the grown bundles. Each is then offered by its driver's best route."""
+        from .growing import grown_offers
 
-    @property
-    def sees_every_offer(self) -> bool:
-        """Whether the method's bound holds for the whole market."""
-        return self.method in ("exact", "heuristic")
-
-    def considers(self, market: Market, offers: Terms) -> Bools:
-        """Which of these offers the method may make."""
-        bundles, kept = offers.bundles, np.ones(len(offers), bool)
-        if self.method == "corridor":
-            for trip in np.unique(bundles.trip):
-                outside = bundles.tasks.total(~in_corridor(market, trip, self.half_angle))
-                kept &= (bundles.trip != trip) | (outside == 0)
-        if self.method == "sequential":
-            kept = (offers.probability >= self.min_probability) & (offers.saving >= self.min_saving)
-            kept &= bundles.detour_distance <= self.max_detour
-        return kept
-
-    @property
-    def passed_over(self) -> str:
-        """Why a task within reach is in no offer that the method considers."""
-        if self.method == "corridor":
-            return "it is in no driver's corridor"
-        return "no bundle with it met max_detour, min_probability and min_saving"
+        run.progress("Growing bundles")
+        grown, saving = grown_offers(ExpectedSavings(market, self), self.max_detour, run.portion(GROWING_SHARE))
+        best = grown.take(pack(Packing(market, grown, saving), run.portion(0.9)).chosen)
+        own = {
+            int(driver): np.isin(np.arange(len(market.tasks)), tasks)
+            for driver, tasks in zip(best.driver, best.tasks, strict=True)
+        }
+        chosen = select(ExpectedSavings(market, self, own), run.again(), start=best)
+        # Each driver was held to its own bundle there, so those reasons say nothing of the other bundles.
+        reasons = np.where(chosen.reasons == Reason.UNREACHABLE, chosen.reasons, Reason.EXCLUDED.value)
+        reasons[grown.tasks.values] = Reason.LOST.value
+        return dataclasses.replace(chosen, reasons=reasons)
 
 
-def _can_be_searched(market: Market, run: Run) -> bool:
-    """Whether utility adds up along a route from a depot, nothing but drivers and tasks limits the choice, and the
-    spec asks for no particular solver or route oracle."""
-    tasks, trips, logit = market.tasks, market.trips, market.acceptance
-    if type(logit) is not Logit or not (0 < len(tasks) <= SEARCHED_TASKS and 0 < len(trips) <= SEARCHED_TRIPS):
+def _suits_growing(market: Market, run: Run) -> bool:
+    """Whether this is the paper's kind of market: a depot, no time windows, logit drivers and no other limits."""
+    tasks, trips = market.tasks, market.trips
+    if market.acceptance.kind != "logit" or not (0 < len(tasks) <= GROWN_TASKS and len(trips)):
         return False
     never_waits = np.maximum(tasks.ready, tasks.earliest).max() <= trips.start.min() and np.isinf(tasks.latest).all()
-    legs = len(market.depots) * len(tasks) * (len(logit.classes) * len(tasks) + len(trips))
     plain = is_unconstrained(market, run) and run.solver.name == "highs" and market.routing.kind == "search"
-    return bool(plain and never_waits and (tasks.pickup < 0).all() and legs <= SEARCHED_LEGS)
+    return bool(plain and never_waits and (tasks.pickup < 0).all())
 
 
-def _allocation(market: Market, decision: Decision, run: Run) -> Allocation:
-    offers = decision.offers
-    value = math.fsum(offers.saving) + decision.extra
-    bound = value if decision.proved else None if decision.bound is None else max(value, float(decision.bound))
-    unlikely = offers.bundles.driver[offers.probability < UNLIKELY]
-    if len(unlikely) and any(rule.at_least is not None for rule in market.constraints):
+def _warn_of_long_shots(market: Market, drivers: Ints, run: Run) -> None:
+    if len(drivers) and any(rule.at_least is not None for rule in market.constraints):
         run.warn(
             market.where("constraints"),
             f"count offers whether or not they are accepted, and the offer to driver "
-            f"{listed(market.drivers.ids.names(unlikely))} has under a {UNLIKELY:.0%} chance. Is this meant?",
+            f"{listed(market.drivers.ids.names(drivers))} has under a {UNLIKELY:.0%} chance. Is this meant?",
         )
-    return Allocation(
-        bundles=offers.bundles,
-        pay=offers.pay,
-        objective=Objective("expected_savings", value, bound),
-        status="optimal" if decision.proved else "feasible",
-        accept_probability=offers.probability,
-        columns={"expected_saving": offers.saving},
-        reasons=decision.reasons,
-    )

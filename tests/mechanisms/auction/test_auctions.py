@@ -46,7 +46,7 @@ def test_greedy_gives_the_figures_of_appendix_e():
 @settings(max_examples=60)
 @given(seeds, st.sampled_from([0.0, 1e6]), st.sampled_from([0, 0, 8]))
 def test_vcg_pays_each_winner_what_removing_it_and_solving_again_shows(monkeypatch, seed, offset, tiny):
-    monkeypatch.setattr("crowdspec.packing.tiny._MOST_TASKS", tiny)
+    monkeypatch.setattr("crowdspec.packing.direct.MOST_TASKS", tiny)
     fees, bids = random_bids(seed, tasks=7, drivers=5, offset=offset)
     savings, outcome = savings_of(fees, bids), crowdspec.solve(bid_market(fees, bids))
     best = best_packing(savings)

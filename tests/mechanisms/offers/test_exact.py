@@ -7,17 +7,16 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import crowdspec
-from crowdspec.mechanisms.offers import closing, listed, mechanism
-from tests.brute_force import best_packing, best_routes, job_of
+from tests.brute_force import best_packing, best_routes, columns_from, job_of
 from tests.mechanisms.offers.markets import logit_optimum, offers_of, store, varied
 
 seeds = st.integers(0, 2**32)
 
 
-def assert_is_brute_force_optimum(data, *, searched):
+def assert_is_brute_force_optimum(data):
     job = job_of(data)
-    assert searched is None or mechanism._can_be_searched(job.market, job.run) == searched
-    result = job.solve()
+    with columns_from("priced"):
+        result = job.solve()
     assert result.status == "optimal"
     assert result.objective.value == pytest.approx(logit_optimum(data, job.market), abs=1e-6)
     assert result.objective.bound == result.objective.value == pytest.approx(result.summary["savings"], abs=1e-9)
@@ -26,28 +25,29 @@ def assert_is_brute_force_optimum(data, *, searched):
 @given(seeds)
 @settings(max_examples=25)
 def test_the_search_finds_the_best_offers_under_any_depots_trips_rules_and_signs(seed):
-    assert_is_brute_force_optimum(varied(seed), searched=True)
+    assert_is_brute_force_optimum(varied(seed))
 
 
 @given(seed=seeds)
 @settings(max_examples=15)
 def test_the_search_needs_no_triangle_inequality(tmp_path_factory, seed):
-    assert_is_brute_force_optimum(varied(seed, tmp_path_factory.mktemp("roads")), searched=True)
+    assert_is_brute_force_optimum(varied(seed, tmp_path_factory.mktemp("roads")))
 
 
 @given(seeds)
 @settings(max_examples=12)
 def test_pickups_and_windows_are_exact_too(seed):
-    assert_is_brute_force_optimum(varied(seed, tasks=4, general=True), searched=None)
+    assert_is_brute_force_optimum(varied(seed, tasks=4, general=True))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_search_agrees_with_the_model_of_every_bundle(seed):
     data = store(seed, 13, 6, side=2.5) if seed % 2 else varied(seed, tasks=7, drivers=5)
-    job = job_of(data)
-    every_bundle = listed.decide(job.spec.mechanism, job.market, job.run)
-    assert every_bundle.proved
-    assert job.solve().objective.value == pytest.approx(every_bundle.offers.saving.sum(), abs=1e-6)
+    with columns_from("listed"):
+        every_bundle = crowdspec.solve(data)
+    with columns_from("priced"):
+        assert crowdspec.solve(data).objective.value == pytest.approx(every_bundle.objective.value, abs=1e-6)
+    assert every_bundle.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -128,15 +128,15 @@ def test_a_gap_is_honoured_and_not_called_optimal():
     assert 0.95 * result.objective.bound - 1e-5 <= result.objective.value <= optimum + 1e-9 <= result.objective.bound
 
 
-def test_with_too_many_near_ties_it_says_so_and_keeps_a_bound(monkeypatch):
+@pytest.mark.parametrize(("limit", "value"), [("generation.LARGEST_POOL", 10), ("budget.DEFAULT_STEPS", 3e6)])
+def test_when_the_proof_is_given_up_it_says_so_and_keeps_a_bound(monkeypatch, limit, value):
     data = store(2, 24, 10, side=3)
     optimum = crowdspec.solve(data).objective.value
-    monkeypatch.setattr(closing, "OFFERS_A_ROW", 1)
-    monkeypatch.setattr(closing, "LARGEST_POOL", 10)
+    monkeypatch.setattr(f"crowdspec.packing.{limit}", value)
     result = crowdspec.solve(data)
     assert result.status == "feasible"
     assert result.objective.value - 1e-9 <= optimum <= result.objective.bound
-    assert "too many to prove" in str(result.warnings)
+    assert "solver.time_limit" in str(result.warnings)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -145,5 +145,6 @@ def test_small_differences_still_decide_beside_huge_fees(seed):
     for task, extra in zip(data["agents"]["tasks"], np.random.default_rng(seed).uniform(0, 10, 9), strict=True):
         task["outsource_cost"] = 1e8 + float(extra)
     data["bundles"] = {"max_tasks": 3}
-    by_listing = crowdspec.solve(data | {"constraints": [{"measure": "drivers", "at_most": 4}]})
-    assert crowdspec.solve(data).objective.value == pytest.approx(by_listing.objective.value, abs=1e-3, rel=0)
+    by_listing = crowdspec.solve(data)
+    with columns_from("priced"):
+        assert crowdspec.solve(data).objective.value == pytest.approx(by_listing.objective.value, abs=1e-3, rel=0)

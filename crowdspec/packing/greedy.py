@@ -1,0 +1,96 @@
+"""The most valuable bundle, again and again, where bundles are priced and not listed: pricing with no duals.
+
+Each round finds every bundle above a threshold among the tasks that are left, and takes from those for as long as
+nothing that it has not seen could be the winner or the runner-up.
+"""
+
+import math
+
+import numpy as np
+
+from crowdspec.base.arrays import Floats
+from crowdspec.base.limits import TOLERANCE
+from crowdspec.market.bundles import Bundles
+from crowdspec.packing.budget import Budget
+from crowdspec.packing.constraints import matching
+from crowdspec.packing.generation import GROWTH, WIDTHS
+from crowdspec.packing.pricer import Pricer
+from crowdspec.packing.scan import Scan, Taken, Turns, ranked
+from crowdspec.routing.subsets import best_of_each
+
+DESCENT = 0.7
+"""Each round's threshold is this share of the best that is known to be left."""
+FIRST_KEEP = 100
+FIRST_LEVEL = 2
+MOST_TIES = 25_000
+"""Past this many equal bundles for one driver, the tie no longer goes to the first in their order."""
+
+
+def priced_turns(pricer: Pricer, budget: Budget) -> tuple[Bundles, Turns]:
+    """The bundles that are taken, by driver, and the turns over those rows."""
+    market, valuation = pricer.valuation.market, pricer.valuation
+    taken, known, ceiling = Taken(market), Bundles.empty(), np.full(len(market.drivers), np.inf)
+    won, runner_up, bound, exact = [Bundles.empty()], [], math.inf, True
+    floor, keep, level = TOLERANCE, 1, 0
+    while True:
+        spent, limits = budget.spent, _limits(pricer, taken)
+        ceiling[taken.drivers[:-1] | (limits[0] < 1)] = -np.inf
+        # Once the budget is spent, a narrow beam stands in for the search, whatever the time.
+        own = budget if exact else Budget(budget.run.again())
+        found, above = pricer.best_left(
+            np.where(ceiling > floor, floor, np.inf), keep, WIDTHS[level], taken.tasks == 0, limits, own
+        )
+        ceiling = np.where(ceiling > floor, np.minimum(ceiling, above), ceiling)
+        known = best_of_each(market, Bundles.concatenate([known, found]))
+        worth = valuation.worth(known)
+        if bound == math.inf:
+            most = np.maximum(ceiling, 0.0)
+            np.maximum.at(most, known.driver, worth)
+            bound = math.fsum(most)
+        order = np.flatnonzero(worth > TOLERANCE)
+        scan, before = (
+            Scan(market, known, order[np.argsort(ranked(worth[order]), kind="stable")], None, taken),
+            len(won),
+        )
+        tie = TOLERANCE if keep < MOST_TIES else -TOLERANCE
+        for winner in scan:
+            second = scan.first(other_than=known.driver[winner])
+            rival, unseen = 0.0 if second is None else worth[second], np.where(taken.drivers[:-1], -np.inf, ceiling)
+            own_unseen, unseen[known.driver[winner]] = unseen[known.driver[winner]], -np.inf
+            if exact and (
+                max(own_unseen, unseen.max()) > max(worth[winner] - tie, TOLERANCE) or unseen.max() > rival + TOLERANCE
+            ):
+                break
+            won.append(known.take(np.array([winner])))
+            runner_up.append(rival)
+        left = order[scan.fits(order)]
+        known, best = known.take(left), np.zeros(len(ceiling) + 1)
+        np.maximum.at(best, known.driver, worth[left])
+        unseen = np.where(taken.drivers[:-1], -np.inf, ceiling).max(initial=-np.inf)
+        if not len(known) and (unseen <= TOLERANCE or (not exact and len(won) == before and floor <= TOLERANCE)):
+            bundles = Bundles.concatenate(won)
+            rows = np.argsort(bundles.driver, kind="stable")
+            return bundles.take(rows), Turns(np.arange(len(rows)), np.array(runner_up)[rows], bound, exact)
+        if len(won) > before or not level:
+            keep, level = FIRST_KEEP, FIRST_LEVEL
+        elif unseen > floor:
+            exact &= GROWTH * (budget.spent - spent) < budget.left and (WIDTHS[level] > 0 or keep < MOST_TIES)
+            keep, level = min(4 * keep, MOST_TIES), min(level + 1, len(WIDTHS) - 1)
+        exact &= not budget.is_over
+        second_best = np.sort(best)[-2]
+        floor = max(
+            TOLERANCE, DESCENT * (second_best or (floor if floor > 0.01 * max(best.max(), *runner_up[:1], 0) else 0.0))
+        )
+        if not exact:
+            floor, keep, level, ceiling = TOLERANCE, 5, 0, np.full(len(ceiling), np.inf)
+
+
+def _limits(pricer: Pricer, taken: Taken) -> Floats:
+    """The most tasks, detour time and detour distance that the constraints still allow each driver."""
+    market = pricer.valuation.market
+    limits = np.full((3, len(market.drivers)), np.inf)
+    for rule, room in zip(taken.limited, np.maximum(taken.room, 0.0) + TOLERANCE, strict=True):
+        row = {"tasks": 0, "drivers": 0, "detour_time": 1, "detour_distance": 2}[rule.measure]
+        most = room if rule.measure != "drivers" else np.inf if room >= 1 else 0.0
+        limits[row] = np.minimum(limits[row], np.where(matching(rule, market), most, np.inf))
+    return limits
