@@ -1,9 +1,8 @@
 """The fixed tariffs of Zhen et al., "Crowdsourcing mode evaluation for parcel delivery service platforms"."""
 
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.hookspecs import hookimpl
 from crowdspec.mechanisms.tariff.assign import Assign
 from crowdspec.mechanisms.tariff.grab import Grab
+from crowdspec.plugin import Mechanism, hookimpl
 
 
 @hookimpl

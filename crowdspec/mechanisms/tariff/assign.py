@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-from crowdspec.base.errors import Problems, listed
-from crowdspec.design.auction import budget_claim
-from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.tariff.rates import Tariff
-from crowdspec.outcome.allocation import Allocation, Claim, Realised
-from crowdspec.packing.export import packing_model
-from crowdspec.packing.problem import is_unconstrained
-from crowdspec.run import Run
+from crowdspec.mechanisms.tariff.settlement import allocation_of, with_cancellations
+from crowdspec.mechanisms.tariff.valuation import Headcount, Profit
+from crowdspec.plugin import (
+    Allocation,
+    Claim,
+    Market,
+    Needs,
+    Problems,
+    Realised,
+    Run,
+    budget_claim,
+    listed,
+    packing_model,
+)
 
 if TYPE_CHECKING:
     import linopy
-
-    from crowdspec.mechanisms.tariff.plan import Plan
-    from crowdspec.mechanisms.tariff.terms import Terms
 
 _CANCELLATION_INPUTS = frozenset({"tasks.pickup_deadline", "tasks.cancel_probability"})
 
@@ -56,25 +60,22 @@ class Assign(Tariff):
             )
 
     def solve(self, market: Market, run: Run) -> Allocation:
-        from crowdspec.mechanisms.tariff.fleet import check_there_is_room
-        from crowdspec.mechanisms.tariff.settlement import allocation_of
+        from crowdspec.mechanisms.tariff.fleet import smallest_fleet
+        from crowdspec.mechanisms.tariff.planning import most_profitable
 
-        terms = self._terms(market)
-        if terms.fleet:
-            check_there_is_room(terms)
-        return allocation_of(terms, _best_plan(terms, run))
+        terms = self._terms(market, bonus=self.bonus, cancellation=self.cancellation)
+        selection = smallest_fleet(terms, run) if self.objective == "drivers" else most_profitable(Profit(terms), run)
+        return allocation_of(terms, selection, self.objective)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
-        from crowdspec.mechanisms.tariff.settlement import with_cancellations
-
         accepted = super().play(market, allocation, run)
         return with_cancellations(self._terms(market), accepted) if self.cancellation else accepted
 
     def model(self, market: Market, run: Run) -> linopy.Model:
-        from crowdspec.mechanisms.tariff.modelled import exported_offers
-
-        packing = exported_offers(self._terms(market), run)
-        return packing_model(packing, run)
+        terms = self._terms(market, bonus=self.bonus, cancellation=self.cancellation)
+        if self.objective == "drivers":
+            return packing_model(Headcount(terms, per_task=0.0, per_driver=1.0), run, serve_all=True)
+        return packing_model(Profit(terms), run)
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         lie = "raise its bonus" if self.bonus else "rule out a bundle that suits it less"
@@ -97,24 +98,3 @@ class Assign(Tariff):
         else:
             return budget_claim(market, "no driver is paid more than the courier would charge")
         return Claim("budget_balanced", False, doubt)
-
-    def _terms(self, market: Market) -> Terms:
-        from crowdspec.mechanisms.tariff.terms import Terms
-
-        fleet = self.objective == "drivers"
-        return Terms(market, self.base_pay(market), bonus=self.bonus, cancellation=self.cancellation, fleet=fleet)
-
-
-def _best_plan(terms: Terms, run: Run) -> Plan:
-    market = terms.market
-    if not (is_unconstrained(market, run) and run.solver.name == "highs" and market.routing.allows_shortcuts):
-        from crowdspec.mechanisms.tariff.modelled import plan_by_model
-
-        return plan_by_model(terms, run)
-    if terms.places.max(initial=0) <= 1:
-        from crowdspec.mechanisms.tariff.one_task import plan_one_task
-
-        return plan_one_task(terms, run)
-    from crowdspec.mechanisms.tariff.several_tasks import plan_several_tasks
-
-    return plan_several_tasks(terms, run)

@@ -4,12 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.market.bundles import DEPOT_STOP, Bundles
-from crowdspec.market.market import Market
 from crowdspec.mechanisms.tariff.turning_back import TurningBack, pickup_places
-from crowdspec.routing.evaluator import drive
+from crowdspec.plugin import Bundles, Floats, Ints, Market, drive
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,7 @@ class LatePickups:
     def of(cls, market: Market, bundles: Bundles, base_pay: Floats) -> "LatePickups":
         tasks, arrival = bundles.tasks, _arrivals(market, bundles)
         late = np.flatnonzero(
-            (arrival > market.tasks.pickup_deadline[tasks.values] + TOLERANCE)
+            (arrival > market.tasks.pickup_deadline[tasks.values] + Market.TOLERANCE)
             & (market.tasks.cancel_probability[tasks.values] > 0)
         )
         bundle, task = tasks.owners[late], tasks.values[late]
@@ -68,7 +64,7 @@ def _arrivals(market: Market, bundles: Bundles) -> Floats:
         minutes, _ = market.travel.between(trips.origin[bundles.trip], pickup_places(market, bundles))
         return trips.start[bundles.trip] + minutes
     arrival = drive(market, bundles.trip, stops, bundles.depot).arrival
-    collected_at = np.where(market.tasks.pickup[tasks.values] < 0, DEPOT_STOP, 2 * tasks.values)
+    collected_at = np.where(market.tasks.pickup[tasks.values] < 0, Bundles.DEPOT_STOP, 2 * tasks.values)
     keys = (stops.owners << 32) + stops.values
     order = np.argsort(keys, kind="stable")
     return arrival[order[np.searchsorted(keys[order], (tasks.owners << 32) + collected_at)]]

@@ -6,12 +6,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from crowdspec.base.errors import InputError, Problems, listed
-from crowdspec.design.auction import budget_claim
-from crowdspec.market.market import Market, Needs
 from crowdspec.mechanisms.tariff.rates import Tariff
-from crowdspec.outcome.allocation import Allocation, Claim
-from crowdspec.run import Run
+from crowdspec.plugin import Allocation, Claim, InputError, Market, Needs, Problems, Run, budget_claim, listed
 
 if TYPE_CHECKING:
     import linopy
@@ -43,10 +39,10 @@ class Grab(Tariff):
         if plugins := run.registry.model_extenders:
             run.warn(f"plugin {listed(plugins)}", "limits the platform's choice, and under grab it makes none.")
         if self.case == "random":
-            return Grabbing(market, self.base_pay(market)).in_random_order(run)
+            return Grabbing(self._terms(market)).in_random_order(run)
         # Where nothing is drawn, every simulated day has the same worst case.
         inputs = (self, market.tasks, market.drivers, market.trips, market.depots, market.travel, market.acceptance)
-        allocation: Allocation = run.recall("grab", inputs) or Grabbing(market, self.base_pay(market)).worst_case(run)
+        allocation: Allocation = run.recall("grab", inputs) or Grabbing(self._terms(market)).worst_case(run)
         if market.acceptance.certain and allocation.status == "optimal":
             run.remember("grab", inputs, allocation)
         return allocation
@@ -59,7 +55,7 @@ class Grab(Tariff):
                 market.where("mechanism.case"),
                 'a random order solves no model, so there is none to export. Use "worst".',
             )
-        return Grabbing(market, self.base_pay(market)).model(run)
+        return Grabbing(self._terms(market)).model(run)
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         budget = budget_claim(market, "no task's pay is above its fare")

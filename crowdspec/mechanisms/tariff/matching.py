@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.jit import kernel
-from crowdspec.run import Run
+from crowdspec.plugin import Floats, Ints, Run, kernel
 
 # Sums of a few multiples of 2⁻⁵⁰ of the largest score are exact, so that ties stay ties.
 _BITS = 50
+_ABSOLUTE_GAP, _RELATIVE_GAP = 1e-6, 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,11 @@ class Matching:
     """For each driver, or -1."""
     slack: float
     """How much more the best matching may score; 0 unless time ran out."""
+
+
+def is_closed(value: float, bound: float) -> bool:
+    """Whether a value meets its upper bound, but for rounding."""
+    return bound - value <= _ABSOLUTE_GAP + _RELATIVE_GAP * abs(value)
 
 
 def best_matching(scores: sparse.csr_array, run: Run) -> Matching:

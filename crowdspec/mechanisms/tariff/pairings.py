@@ -1,85 +1,108 @@
-"""The score of every driver with every single task, held as a sparse matrix and not as bundles."""
+"""A score for every driver with every single task, in a sparse matrix, which takes far less memory than bundles."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy import sparse
 
-from crowdspec.base.arrays import Floats, Ints, Ragged
-from crowdspec.market.bundles import Bundles
-from crowdspec.market.market import Market
-from crowdspec.mechanisms.tariff.corner import trips_of
-from crowdspec.routing.problem import TooManyBundlesError
-from crowdspec.routing.singles import Singles
-from crowdspec.run import Run
+from crowdspec.plugin import (
+    Bools,
+    Bundles,
+    Floats,
+    Ints,
+    Market,
+    Ragged,
+    RouteOracle,
+    RoutingProblem,
+    Run,
+    drive,
+    list_bundles,
+)
 
 PAIRINGS = 100_000_000
-_LISTING_SHARE = 0.7
+"""The most that are held, which take over a gigabyte."""
+_NONE = (np.empty(0, np.int32), np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32))
 
 Scorer = Callable[[Bundles], tuple[Ints, Floats]]
-"""From one driver's bundles, the rows to hold and their scores."""
+"""From one driver's bundles, the rows to hold and their scores. It is called from several threads."""
 
 
 @dataclass(frozen=True, eq=False)
 class Pairings:
+    market: Market
     scores: sparse.csr_array
     """Drivers by tasks. A stored 0 is a pairing too."""
+    trips: Sequence[Ints]
+    """For each driver, the trip of each of its pairings; likewise `depots`."""
+    depots: Sequence[Ints]
+    reachable: Bools
+    """For each task, whether some driver can carry it alone."""
     complete: bool
     """False if time ran out before the last driver."""
 
+    def of(self, driver: int) -> tuple[Ints, Floats]:
+        """The driver's tasks, rising, and their scores."""
+        row = slice(self.scores.indptr[driver], self.scores.indptr[driver + 1])
+        return self.scores.indices[row], self.scores.data[row]
 
-class SingleTasks:
-    """Each driver's bundles of one task, by the best trip and depot."""
-
-    def __init__(self, market: Market) -> None:
-        self._market, self._singles = market, Singles(market)
-        self._weights = market.acceptance.route_weights(market)
-
-    def of(self, driver: int) -> Bundles:
-        """In the order of the tasks."""
-        parts = [self._singles.on(trip) for trip in trips_of(self._market, driver).tolist()]
-        if len(parts) == 1 and not len(self._market.depots):
-            return parts[0]
-        bundles = Bundles.concatenate(parts)
-        return self._best_for_each(bundles.tasks.values, bundles)
-
-    def chosen(self, task_of: Ints) -> Bundles:
+    def bundles(self, task_of: Ints) -> Bundles:
         """The bundles of a matching, given as each driver's task or -1."""
-        task = task_of[self._market.trips.driver]
-        bundles = self._singles.paired(np.flatnonzero(task >= 0), task[task >= 0])
-        return self._best_for_each(bundles.driver, bundles)
+        drivers = np.flatnonzero(task_of >= 0)
+        task, (trip, depot) = task_of[drivers].astype(np.int32), np.empty((2, len(drivers)), np.int32)
+        for row, driver in enumerate(drivers.tolist()):
+            entry = self.of(driver)[0].searchsorted(task[row])
+            trip[row], depot[row] = self.trips[driver][entry], self.depots[driver][entry]
+        stops = np.column_stack([np.where(depot < 0, 2 * task, Bundles.DEPOT_STOP), 2 * task + 1])
+        return drive(self.market, trip, Ragged(2 * np.arange(len(task) + 1), stops.ravel()), depot).bundles
 
-    def _best_for_each(self, key: Ints, bundles: Bundles) -> Bundles:
-        minutes, distance = bundles.detour_time, bundles.detour_distance
-        dislike = self._weights[0][bundles.driver] * minutes + self._weights[1][bundles.driver] * distance
-        order = np.lexsort([distance, minutes, dislike, key])
-        return bundles.take(order[np.diff(key[order], prepend=-1) > 0])
 
-    def pairings(self, scorer: Scorer, run: Run) -> Pairings:
-        market, listing = self._market, run.portion(_LISTING_SHARE)
-        drivers = len(market.drivers)
+def list_pairings(market: Market, scorer: Scorer, run: Run, drivers: Ints | None = None) -> Pairings | None:
+    """Those of these drivers, or of all. None if there are more than `PAIRINGS`."""
+    trips = np.arange(len(market.trips)) if drivers is None else np.flatnonzero(np.isin(market.trips.driver, drivers))
+    alone = market.trips.replace(max_tasks=np.minimum(market.trips.max_tasks, 1)).take(trips)
+    held: dict[int, tuple[Ints, Floats, Ints, Ints]] = {}
+    count, lock = 0, threading.Lock()
 
-        def of_driver(driver: int) -> tuple[Ints, Floats]:
-            bundles = self.of(driver)
-            rows, score = scorer(bundles)
-            return bundles.tasks.values[rows], score
+    def hold(bundles: Bundles) -> Bools:
+        nonlocal count
+        bundles = bundles if drivers is None else bundles.replace(trip=trips[bundles.trip])
+        rows, score = scorer(bundles)
+        route = _compact(bundles.trip[rows]), _compact(bundles.depot[rows])
+        with lock:
+            held[int(bundles.driver[0])], count = (bundles.tasks.values[rows], score, *route), count + len(rows)
+        if count > PAIRINGS:
+            raise _TooManyPairingsError
+        return np.zeros(len(bundles), bool)
 
-        tasks, scores, count = [np.empty(0, np.int32)], [np.empty(0)], 0
-        sizes = np.zeros(drivers, np.int64)
-        for driver, (task, score) in enumerate(listing.map(of_driver, range(drivers))):
-            tasks.append(task)
-            scores.append(score)
-            sizes[driver], count = len(task), count + len(task)
-            run.progress(f"Pricing tasks: {driver + 1:,} of {drivers:,} drivers")
-            if count > PAIRINGS:
-                raise TooManyBundlesError.at(
-                    market.where("bundles"),
-                    f"the first {driver + 1:,} of {drivers:,} drivers could be paired with tasks in over "
-                    f"{PAIRINGS:,} ways, the limit. Lower bundles.max_detour_time, or split the market.",
-                )
-            if listing.expired:
-                break
-        rows = Ragged.from_sizes(sizes, np.concatenate(tasks))
-        arrays = (np.concatenate(scores), rows.values, rows.starts.astype(np.int32))
-        return Pairings(sparse.csr_array(arrays, shape=(drivers, len(market.tasks))), len(tasks) > drivers)
+    try:
+        listing = list_bundles(market.replace(trips=alone, routing=_NoSearch()), run, keep=hold)
+    except _TooManyPairingsError:
+        return None
+    with lock:  # a thread that the deadline overtook may still be at work
+        rows = [held.get(driver, _NONE) for driver in range(len(market.drivers))]
+    tasks, scores, trip, depot = zip(*rows, _NONE, strict=True)
+    starts = np.cumsum([0, *map(len, tasks[:-1])], dtype=np.int32)
+    matrix = sparse.csr_array((np.concatenate(scores), np.concatenate(tasks), starts), (len(rows), len(market.tasks)))
+    return Pairings(market, matrix, trip, depot, listing.reachable, listing.complete)
+
+
+def _compact(column: Ints) -> Ints:
+    """Most drivers have one trip and no choice of depot, and a constant column needs no memory."""
+    return np.broadcast_to(column[0], len(column)) if len(column) and (column == column[0]).all() else column
+
+
+class _TooManyPairingsError(Exception):
+    pass
+
+
+class _NoSearch(RouteOracle):
+    """Takes the place of the spec's `[routing]`, since a single task has only one route."""
+
+    kind: Literal["none"] = "none"
+    allows_shortcuts: ClassVar[bool] = True
+
+    def routes(self, problem: RoutingProblem, run: Run) -> None:
+        raise NotImplementedError("bundles of one task are listed without a search")

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats
-from crowdspec.base.errors import Problems, listed
-from crowdspec.base.options import NonNegative
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.market.market import Market
+from crowdspec.mechanisms.tariff.valuation import Terms
+from crowdspec.plugin import Floats, Market, Mechanism, NonNegative, Problems, listed
 
 
 class Tariff(Mechanism):
@@ -21,6 +18,10 @@ class Tariff(Mechanism):
         """For each task. It is infinite where the pay goes by a direct trip that cannot be driven."""
         distance = market.tasks.direct_distance if self.pay_per_distance else np.zeros(len(market.tasks))
         return self.pay_per_task + self.pay_per_distance * np.where(np.isnan(distance), np.inf, distance)
+
+    def _terms(self, market: Market, *, bonus: bool = False, cancellation: bool = False) -> Terms:
+        unpriced = np.isinf(base_pay := self.base_pay(market))
+        return Terms(market, np.where(unpriced, 0.0, base_pay), unpriced, bonus, cancellation)
 
     def check(self, market: Market, problems: Problems) -> None:
         if len(unpriced := np.flatnonzero(np.isinf(self.base_pay(market)))):

@@ -4,42 +4,57 @@ import math
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats
 from crowdspec.mechanisms.tariff.cancellation import LatePickups
-from crowdspec.mechanisms.tariff.fleet import fleet_objective
-from crowdspec.mechanisms.tariff.plan import Plan
-from crowdspec.mechanisms.tariff.terms import Terms
-from crowdspec.outcome.allocation import Allocation, Objective, Realised
-from crowdspec.outcome.summary import summarise
+from crowdspec.mechanisms.tariff.valuation import WHOLE_NUMBER_GAP, Terms
+from crowdspec.plugin import Allocation, Floats, Objective, Realised, Reason, Selection, Texts
+
+UNWILLING = "no driver is willing to take it for the pay"
+UNPRICED = "it has no direct trip to be paid by"
+
+_SUM_TOLERANCE = 1e-6
+"""How far the solver's objective may be from the sum of the chosen bundles' worth."""
 
 
-def allocation_of(terms: Terms, plan: Plan) -> Allocation:
-    order = np.argsort(plan.bundles.driver, kind="stable")
-    bundles = plan.bundles.take(order)
-    quotes = terms.quote(bundles, None if plan.pay is None else plan.pay[order])
-    if terms.fleet:
-        objective = fleet_objective(terms, plan)
-    else:
-        bound = terms.profit_without_crowd + plan.bound
-        objective = Objective(
-            "profit", terms.profit_without_crowd + plan.score, bound if math.isfinite(bound) else None
-        )
+def allocation_of(terms: Terms, selection: Selection, objective: str) -> Allocation:
+    bundles, pay = selection.bundles, selection.pay
+    assert pay is not None
+    base_pay, accepted = bundles.tasks.total(terms.base_pay), terms.market.reservation_pay(bundles).probability(pay)
     loss, summary = np.zeros(len(bundles)), {}
     if terms.cancellation:
         late = terms.late_pickups(bundles)
         owed = late.owed()
         loss = late.by_bundle(late.chance * owed)
-        summary = _after_cancelling(terms, late, quotes.pay, quotes.accepted, late.chance, owed)
+        summary = _after_cancelling(terms, late, pay, accepted, late.chance, owed)
+    value, proved = math.fsum(selection.worth), selection.proved
+    # Terms that a plugin adds to the objective steer the choice, but are no profit, so their bound says nothing of it.
+    is_known = math.isfinite(selection.bound) and math.isclose(selection.value, value, abs_tol=_SUM_TOLERANCE)
+    bound = value if proved else max(value, selection.bound)
+    if objective == "drivers":
+        fewest = float(math.floor(WHOLE_NUMBER_GAP - bound)) if is_known else None
+        result, proved = Objective("drivers", len(bundles), fewest), proved or fewest == len(bundles)
+    else:
+        offset = terms.profit_without_crowd
+        result = Objective("profit", offset + value, offset + bound if is_known else None)
     return Allocation(
         bundles,
-        quotes.pay,
-        objective,
-        status="optimal" if plan.proved else "feasible",
-        accept_probability=quotes.accepted,
-        columns={"base_pay": quotes.base_pay, "bonus": quotes.pay - quotes.base_pay, "cancellation_loss": loss},
-        reasons=plan.findings.reasons(),
+        pay,
+        result,
+        status="optimal" if proved else "feasible",
+        accept_probability=accepted,
+        columns={"base_pay": base_pay, "bonus": pay - base_pay, "cancellation_loss": loss},
+        reasons=_reasons(terms, selection),
         summary=summary,
     )
+
+
+def _reasons(terms: Terms, selection: Selection) -> Texts:
+    """The engine's reasons, in the tariff's words."""
+    reasons = selection.reasons.copy()
+    reasons[reasons == Reason.EXCLUDED.value] = UNWILLING
+    is_beaten = (reasons == Reason.LOST.value) | (reasons == Reason.CONSTRAINED.value)
+    reasons[is_beaten & (terms.margins <= 0)] = Reason.TOO_DEAR.value
+    reasons[terms.unpriced] = UNPRICED
+    return reasons
 
 
 def with_cancellations(terms: Terms, accepted: Realised) -> Realised:
@@ -62,15 +77,14 @@ def _after_cancelling(
     terms: Terms, late: LatePickups, pay: Floats, accepted: Floats, cancelled: Floats, owed: Floats
 ) -> dict[str, float]:
     """The figures that change when each late task is cancelled with the chance `cancelled`."""
-    before = summarise(terms.market, late.bundles, pay, accepted)
-    lost = accepted[late.bundle] * cancelled
-    lost_fares = math.fsum(lost * terms.market.tasks.fare[late.task])
-    extra_pay = math.fsum(lost * (owed - terms.base_pay[late.task]))
+    market, bundles, lost = terms.market, late.bundles, accepted[late.bundle] * cancelled
+    lost_fares = math.fsum(lost * market.tasks.fare[late.task])
+    crowd_pay = math.fsum(accepted * pay) + math.fsum(lost * (owed - terms.base_pay[late.task]))
     return {
-        "crowd_pay": before["crowd_pay"] + extra_pay,
-        "revenue": before["revenue"] - lost_fares,
+        "crowd_pay": crowd_pay,
+        "revenue": math.fsum(market.tasks.fare) - lost_fares,
         # A lost fare counts against the savings, since the courier would have earned it.
-        "savings": before["savings"] - extra_pay - lost_fares,
-        "tasks_by_crowd": before["tasks_by_crowd"] - lost.sum(),
+        "savings": math.fsum(accepted * market.fees(bundles)) - crowd_pay - lost_fares,
+        "tasks_by_crowd": math.fsum(accepted * bundles.tasks.sizes) - lost.sum(),
         "tasks_cancelled": lost.sum(),
     }

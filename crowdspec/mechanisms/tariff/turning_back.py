@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.market.bundles import Bundles
-from crowdspec.market.market import Market
+from crowdspec.plugin import Bundles, Floats, Ints, Market
 from crowdspec.travel.coordinates import CoordinateTravel, Euclidean, Haversine, Manhattan
 
 _BISECTIONS = 50
@@ -60,7 +57,7 @@ class TurningBack:
         known = (Euclidean.measure, Haversine.measure, Manhattan.measure)
         if not isinstance(travel, CoordinateTravel) or travel.measure not in known:
             return self._first + (self._last - self._first) * (low + high) / 2
-        if not (self._excess(travel, low, low) < -TOLERANCE).any():
+        if not (self._excess(travel, low, low) < -Market.TOLERANCE).any():
             return np.maximum(self._excess(travel, low, high), 0.0)
         # A trip's `duration` can make the first stretch free. The excess only rises, so find where it passes 0.
         free, dear = low, high

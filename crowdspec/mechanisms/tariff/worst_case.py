@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from crowdspec.base.arrays import Bools, Floats, Ints
-from crowdspec.mechanisms.tariff.matching import Matching, best_matching
-from crowdspec.optimise.program import Program, is_closed
-from crowdspec.run import Run
+from crowdspec.mechanisms.tariff.matching import Matching, best_matching, is_closed
+from crowdspec.plugin import Bools, Floats, Ints, Run, new_model, solve_model
 
 if TYPE_CHECKING:
     import linopy
 
 _MODELLED_PAIRINGS = 2_000_000
+_NODES = 100_000
+"""Without a time limit, HiGHS stops after this many nodes."""
 # The tree is small and its leaves are solutions, so the solver's heuristics and restarts only cost time.
 _JUST_BRANCH: dict[str, Any] = {"mip_heuristic_effort": 0.0, "mip_allow_restart": False} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -29,9 +29,10 @@ def worst_matching(willing: sparse.csr_array, margins: Floats, run: Run) -> Matc
     if not willing.nnz:
         return Matching(task_of, 0.0)
     profit = _profit(task_of, margins)
-    floors = _floors_if_idle(willing, margins)
+    lowest = least_conceivable(margins[np.unique(willing.indices)], willing.shape[0])
+    floors = lowest + _forced_if_idle(willing, margins)
     # A matching that leaves nobody idle is as large as any, and so makes no less than the one in hand.
-    bound = min(profit, floors.min()) if not run.expired else _least_conceivable(willing, margins)
+    bound = min(profit, floors.min()) if not run.expired else lowest
     if not is_closed(-profit, -bound) and not run.expired:
         if willing.nnz > _MODELLED_PAIRINGS:
             run.warn(
@@ -52,41 +53,37 @@ def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) ->
     The relaxation is far tighter than that of the paper's constraints (9).
     """
     import pandas as pd
-
-    from crowdspec.optimise.modelling import grouped_sum, new_model, weighted_sum
+    import xarray as xr
 
     driver, task = willing.tocoo().coords
-    drivers, tasks, pairs = np.unique(driver), np.unique(task), np.arange(len(driver))
+    drivers, tasks = pd.Index(np.unique(driver), name="driver"), pd.Index(np.unique(task), name="task")
+    pairs = pd.RangeIndex(len(driver), name="pair")
+    driver_of, task_of = xr.DataArray(driver, [pairs], name="driver"), xr.DataArray(task, [pairs], name="task")
     with new_model() as model:
-        paired = model.add_variables(lower=0, upper=1, coords=[pd.RangeIndex(len(pairs), name="pair")], name="paired")
-        working = model.add_variables(binary=True, coords=[pd.Index(drivers, name="driver")], name="working")
-        taken = model.add_variables(lower=0, upper=1, coords=[pd.Index(tasks, name="task")], name="taken")
-        model.add_constraints(grouped_sum(paired, pairs, driver, "driver") - working == 0, name="driver_once")
-        model.add_constraints(grouped_sum(paired, pairs, task, "task") - taken == 0, name="task_once")
+        paired = model.add_variables(lower=0, upper=1, coords=[pairs], name="paired").to_linexpr()
+        working = model.add_variables(binary=True, coords=[drivers], name="working")
+        taken = model.add_variables(lower=0, upper=1, coords=[tasks], name="taken")
+        model.add_constraints(paired.groupby(driver_of).sum() - working == 0, name="driver_once")
+        model.add_constraints(paired.groupby(task_of).sum() - taken == 0, name="task_once")
         if len(open_pairs := np.flatnonzero(~busy[driver])):
-            either = grouped_sum(working, np.searchsorted(drivers, driver[open_pairs]), open_pairs, "pair")
-            either += grouped_sum(taken, np.searchsorted(tasks, task[open_pairs]), open_pairs, "pair")
-            model.add_constraints(either >= 1, name="nothing_left_to_grab")
-        if busy[drivers].any():
-            model.add_constraints(
-                weighted_sum(working, busy[drivers].astype(float)) >= busy[drivers].sum(), name="busy"
-            )
-        model.add_objective(weighted_sum(taken, margins[tasks]), sense="min")
+            works = working.to_linexpr().sel(driver=driver_of[open_pairs]).drop_vars("driver")
+            is_taken = taken.to_linexpr().sel(task=task_of[open_pairs]).drop_vars("task")
+            model.add_constraints(works + is_taken >= 1, name="nothing_left_to_grab")
+        if len(must_work := drivers[busy[drivers]]):
+            model.add_constraints(working.sel(driver=must_work).sum() >= len(must_work), name="busy")
+        model.add_objective((taken * xr.DataArray(margins[tasks], [tasks])).sum(), sense="min")
     return model
 
 
 def _by_model(willing: sparse.csr_array, margins: Floats, busy: Bools, run: Run) -> tuple[Ints | None, float]:
     """The worst matching found in which the `busy` drivers work, and a bound on such matchings."""
-    from crowdspec.optimise.highs import solve_program
-    from crowdspec.optimise.solvers import solve_whole, values_of
-
     run.progress("Seeking the worst case")
-    model = worst_case_model(willing, margins, busy)
-    is_highs = run.solver.name == "highs"
-    solved = solve_program(Program.of(model), run, **_JUST_BRANCH) if is_highs else solve_whole(model, run)
-    if solved.x is None:
-        return None, -solved.bound
-    return _made_whole(willing, values_of(model.variables["paired"], solved), margins), -solved.bound
+    is_open_ended = math.isinf(run.remaining)
+    options = _JUST_BRANCH | ({"mip_max_nodes": _NODES} if is_open_ended else {})
+    solution = solve_model(worst_case_model(willing, margins, busy), run, options={"highs": options})
+    if is_open_ended and solution.status in ("feasible", "unknown") and not run.solver.gap:
+        run.warn("mechanism.case", "the worst case is only bounded. Set solver.time_limit to search for longer.")
+    return _made_whole(willing, solution["paired"].values, margins) if solution.found else None, solution.bound
 
 
 def _made_whole(willing: sparse.csr_array, shares: Floats, margins: Floats) -> Ints:
@@ -123,12 +120,12 @@ def _ranks(margins: Floats) -> Floats:
     return ranks
 
 
-def _least_conceivable(willing: sparse.csr_array, margins: Floats) -> float:
-    return math.fsum(np.sort(np.minimum(margins[np.unique(willing.indices)], 0.0))[: willing.shape[0]])
+def least_conceivable(margins: Floats, drivers: int) -> float:
+    """The least profit from tasks with these margins: every driver takes one that makes a loss."""
+    return math.fsum(np.sort(np.minimum(margins, 0.0))[:drivers])
 
 
-def _floors_if_idle(willing: sparse.csr_array, margins: Floats) -> Floats:
-    """For each driver, the least profit of a matching that leaves it idle, for then others take all that it wants."""
+def _forced_if_idle(willing: sparse.csr_array, margins: Floats) -> Floats:
+    """For each driver, the gains that a matching must make if it is idle, since others then take all that it wants."""
     wants = np.diff(willing.indptr)
-    floors = willing @ np.maximum(margins, 0.0) + _least_conceivable(willing, margins)
-    return np.where((wants == 0) | (wants >= np.count_nonzero(wants)), np.inf, floors)
+    return np.where((wants == 0) | (wants >= np.count_nonzero(wants)), np.inf, willing @ np.maximum(margins, 0.0))

@@ -44,6 +44,11 @@ def offers(job):
     return found
 
 
+def terms_of(job):
+    mechanism = job.spec.mechanism
+    return mechanism._terms(job.market, bonus=mechanism.bonus, cancellation=mechanism.cancellation)
+
+
 def without_crowd(job):
     return (job.market.tasks.fare - job.market.tasks.outsource_cost).sum()
 

@@ -1,25 +1,18 @@
-"""The parts of the fast searches, each against something plainer."""
+"""The shortcuts that run before the engine, each against something plainer."""
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.optimize import linear_sum_assignment
 
 from benchmarks.tariff_paper import City
-from crowdspec.base.errors import InputError
-from crowdspec.mechanisms.tariff import catalogue, pairings, proving, sampling
-from crowdspec.mechanisms.tariff.bottleneck import Bottleneck
+from crowdspec.mechanisms.tariff import grabbing, pairings, planning
+from crowdspec.mechanisms.tariff.exchange import exchange
 from crowdspec.mechanisms.tariff.matching import best_matching
-from crowdspec.mechanisms.tariff.menu import Menu
-from crowdspec.mechanisms.tariff.plan import Goal
-from crowdspec.mechanisms.tariff.sifting import sift
-from crowdspec.mechanisms.tariff.terms import Terms
-from crowdspec.mechanisms.tariff.two_tasks import TwoTasks
-from crowdspec.routing.closure import shortest_travel
-from crowdspec.routing.evaluator import drive
-from crowdspec.run import Run
-from tests.brute_force import best_routes, job_of
-from tests.mechanisms.tariff.tariff_markets import assert_optimal, result_of, tariff_spec
+from crowdspec.mechanisms.tariff.valuation import Headcount, Profit
+from crowdspec.plugin import Bundles, Run, drive, select
+from tests.brute_force import job_of
+from tests.mechanisms.tariff.tariff_markets import assert_optimal, result_of, tariff_spec, terms_of
 
 
 def random_scores(seed):
@@ -48,60 +41,39 @@ def test_the_matching_agrees_with_scipy_or_bounds_its_shortfall(stopped):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_pairs_are_listed_by_their_best_routes(seed, tmp_path):
-    job = job_of(tariff_spec(seed, tmp_path, max_tasks=2, tasks=5, any_signs=seed % 2 == 0))
-    market, found = job.market, {}
-    lister, weights = TwoTasks(market, shortest_travel(market, job.run)), market.acceptance.route_weights(market)
-    for driver in range(len(market.drivers)):
-        bundles = lister.of(driver)
-        driven = drive(market, bundles.trip, bundles.stops, bundles.depot)
+def test_exchanges_keep_a_plan_feasible_and_below_the_optimum_and_the_bound(seed, tmp_path):
+    spec = tariff_spec(seed, tmp_path, mechanism={"bonus": seed % 2 == 0}, max_tasks=2 + seed % 3, tasks=7, drivers=3)
+    job = job_of(spec)
+    valuation = Profit(terms_of(job))
+    start, best = planning.warm_start(valuation, job.run), select(valuation, job.run).value
+    # A target out of reach makes the search stall, and so perturb the plan.
+    for plan in (start.plan, exchange(valuation, Bundles.empty(), np.ones(7, bool), 1e3, job.run)):
+        driven = drive(job.market, plan.trip, plan.stops, plan.depot)
         assert driven.feasible.all()
-        assert driven.bundles.detour_time == pytest.approx(bundles.detour_time)
-        dislike = weights[0][driver] * bundles.detour_time + weights[1][driver] * bundles.detour_distance
-        found |= {(driver, tuple(tasks)): amount for tasks, amount in zip(bundles.tasks, dislike, strict=True)}
-    assert found == pytest.approx({key: route.dislike for key, route in best_routes(market).items()})
+        assert len(set(plan.driver)) == len(plan)
+        assert len(set(plan.tasks.values)) == len(plan.tasks.values)
+        for tasks, stops, depot in zip(plan.tasks, map(list, plan.stops), plan.depot, strict=True):
+            pickups = [Bundles.DEPOT_STOP if job.market.tasks.pickup[task] < 0 else 2 * task for task in tasks]
+            assert sorted(stops) == sorted({*pickups, *(2 * tasks + 1)})
+            assert all(stops.index(up) < stops.index(2 * task + 1) for up, task in zip(pickups, tasks, strict=True))
+            assert all(job.market.tasks.held_at[task, depot] for task in tasks if job.market.tasks.pickup[task] < 0)
+        assert 0 <= valuation.worth(driven.bundles).sum() <= best + 1e-6 <= start.bound + 2e-6
 
 
-def random_menu(seed):
-    """Ten drivers and 21 tasks. Some tasks are in far more candidates than others, and many scores tie."""
-    rng = np.random.default_rng(seed)
-    chance = rng.random(21) ** 2 + 0.02
-    uses = {(21 + rng.integers(10), *sorted(rng.choice(21, 2, False, chance / chance.sum()))) for _ in range(110)}
-    uses = np.array(sorted(uses), np.int32)
-    score = (1 + rng.random(21))[uses[:, 1:]].sum(axis=1) - rng.choice([0, 0, 1], len(uses)) * rng.random(len(uses))
-    return Menu(uses, score, 21, 31)
-
-
-def plain_optimum(menu, integer=True):
-    once = LinearConstraint(menu.matrix(), ub=1)
-    return -milp(
-        -menu.score, constraints=once, integrality=integer, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
-    ).fun
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_best_on_a_menu_agrees_with_a_plain_integer_program(seed):
-    menu, goal = random_menu(seed), Goal(Terms(job_of(City.drawn(10, 21).spec(2)).market, np.zeros(21)), 0.0)
-    rows, bound = proving.best_on_menu(menu, np.arange(1), np.zeros(31), goal, Run())
-    assert np.bincount(menu.uses[rows].ravel()).max() == 1
-    assert [menu.total(rows), bound] == pytest.approx([plain_optimum(menu)] * 2, abs=1e-6)
-
-
-def test_a_plan_that_carries_every_task_is_proved_without_listing():
-    city, said = City.drawn(60, 110, 1, 8), []
-    job = job_of(city.spec(9))
-    job.run.progress = said.append
+@pytest.mark.parametrize(("drivers", "tasks", "max_tasks"), [(40, 80, 2), (80, 160, 2), (30, 90, 3), (60, 110, 9)])
+def test_exchanges_find_a_plan_that_carries_every_task(drivers, tasks, max_tasks):
+    city = City.drawn(drivers, tasks, 1)
+    job = job_of(city.spec(max_tasks))
+    start = planning.warm_start(Profit(terms_of(job)), job.run)
+    assert [start.value, start.bound] == pytest.approx([city.margin.sum()] * 2)
     assert_optimal(job.solve().to_dict(), city.margin.sum())
-    assert any(line.startswith("Sampling") for line in said)
-    assert not any(line.startswith("Listing pairs") for line in said)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_sampling_changes_no_optimum(seed, tmp_path, monkeypatch):
-    spec = tariff_spec(seed, tmp_path, mechanism={"bonus": seed % 2 == 0}, max_tasks=3, tasks=9, drivers=3)
-    expected = result_of(spec)["objective"]["value"]
-    monkeypatch.setattr(sampling, "_SAMPLES", {2: 3, 3: 4})
-    assert_optimal(result_of(spec), expected)
+def test_exchanges_find_a_fleet_with_no_room_to_spare():
+    job = job_of(City.drawn(50, 80).spec(2, objective="drivers"))
+    plan = planning.warm_start(Headcount(terms_of(job), per_task=51, per_driver=1), job.run).plan
+    assert (len(plan), len(plan.tasks.values)) == (40, 80)
+    assert_optimal(job.solve().to_dict(), 40)
 
 
 def test_the_plan_is_the_same_on_one_core_or_two():
@@ -110,21 +82,23 @@ def test_the_plan_is_the_same_on_one_core_or_two():
     assert one["assignments"] == two["assignments"]
 
 
-def test_with_too_many_bundles_to_list_the_plan_is_bounded_and_says_so(monkeypatch):
-    spec = City.drawn(8, 16, 1, 50).spec(2, bonus=True)
+@pytest.mark.parametrize("max_tasks", [1, 2])
+def test_with_too_many_pairings_to_hold_the_engine_finds_the_same_optimum(max_tasks, monkeypatch):
+    spec = City.drawn(8, 16, 1, 30).spec(max_tasks)
     best = result_of(spec)["objective"]["value"]
-    monkeypatch.setattr(catalogue, "PAIR_BUNDLES", 10)
-    job = job_of(spec)
-    result = job.solve().to_dict()
-    assert result["status"] == "feasible"
-    assert 0.9 * best < result["objective"]["value"] <= best + 1e-9 < result["objective"]["bound"]
-    assert "not proved" in job.run.warnings[-1].message
-
-
-def test_too_many_pairings_are_refused(monkeypatch):
     monkeypatch.setattr(pairings, "PAIRINGS", 10)
-    with pytest.raises(InputError, match="max_detour_time"):
-        result_of(City.drawn(8, 16).spec())
+    assert_optimal(result_of(spec), best)
+
+
+def test_with_too_many_pairings_to_hold_grabbing_ends_in_a_random_order_and_is_bounded(monkeypatch):
+    city = City.drawn(8, 16)
+    worst, random = (result_of(city.spec(kind="grab", case=case)) for case in ("worst", "random"))
+    for module in (pairings, grabbing):
+        monkeypatch.setattr(module, "PAIRINGS", 20)
+    result = result_of(city.spec(kind="grab"))
+    assert (result["status"], result["assignments"]) == ("feasible", random["assignments"])
+    assert result["objective"]["bound"] <= worst["objective"]["value"]
+    assert "only bounded" in str(result["warnings"])
 
 
 @pytest.mark.parametrize("max_tasks", [1, 2, 3])
@@ -142,17 +116,10 @@ def test_wherever_time_runs_out_the_bound_holds(max_tasks, monkeypatch):
     assert statuses == {"feasible", "optimal"}
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("share", [0.3, 1.0])
-def test_a_bottleneck_s_bound_lies_between_the_optimum_and_the_linear_one(seed, share):
-    menu = random_menu(seed)
-    linear = sift(menu, np.zeros(31), lambda _: False, Run())
-    bound = Bottleneck(menu, linear.prices, np.random.default_rng(seed).random(31) < share).solve(Run()).bound
-    assert linear.bound == pytest.approx(plain_optimum(menu, integer=False))
-    assert plain_optimum(menu) - 1e-6 <= bound <= (plain_optimum(menu) if share == 1 else linear.bound) + 1e-6
-
-
-def test_a_gap_is_a_share_of_the_profit():
+@pytest.mark.parametrize("fixed_loss", [0, 30])
+def test_a_gap_is_a_share_of_the_profit(fixed_loss):
     spec = City.drawn(12, 24, 3, 55).spec(2, bonus=True)
+    first = spec["agents"]["tasks"][0]
+    spec["agents"]["tasks"].append(first | {"id": "lost", "latest": 0, "fare": 1, "outsource_cost": 1 + fixed_loss})
     best, rough = result_of(spec)["objective"]["value"], result_of(spec | {"solver": {"gap": 0.2}})["objective"]
     assert 0.8 * rough["bound"] - 1e-6 <= rough["value"] <= best + 1e-6 <= rough["bound"] + 2e-6
