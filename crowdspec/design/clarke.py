@@ -76,18 +76,25 @@ def _without_each(market: Market, solver: Solver, drivers: Ints, run: Run, *, co
     not depend on the number of cores.
     """
     budget, quiet = Budget(run), run.portion(quiet=True)
-    if len(drivers):
-        run.progress("Preparing the payments")
-        solver.prepare_removals(Budget(quiet).portion(PREPARATION_SHARE))
-    guesses = list(quiet.map(lambda driver: _guess(solver, driver, Budget(quiet)), drivers.tolist()))
-    found, bound = np.array([[guess.best.value, guess.bound] for guess in guesses]).reshape(-1, 2).T
-    settled, proved = np.array([[guess.is_settled, guess.is_proved] for guess in guesses], bool).reshape(-1, 2).T
+    if not len(drivers):
+        return np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, bool)
+    run.progress("Preparing the payments")
+    without = solver.removals(Budget(quiet).portion(PREPARATION_SHARE))
+
+    def guessed(driver: int) -> Solver:
+        other = without(driver, Budget(quiet))
+        other.guess()
+        return other
+
+    guesses = list(quiet.map(guessed, drivers.tolist()))
+    found, bound = np.array([[guess.best.value, guess.bound] for guess in guesses]).T
+    settled, proved = np.array([[guess.is_settled, guess.is_proved] for guess in guesses], bool).T
 
     def settle(job: tuple[int, int, Budget]) -> Solver:
         winner, waiting, own = job
         # A winner's share of the time is known only when its turn comes.
         own.run = quiet.portion(min(1.0, tries * run.threads / waiting))
-        other = solver.without(int(drivers[winner]), own)
+        other = without(int(drivers[winner]), own)
         other.best, other.bound = other.best.or_better(guesses[winner].best), min(other.bound, bound[winner])
         if not own.is_over:
             other.solve()
@@ -111,9 +118,3 @@ def _without_each(market: Market, solver: Solver, drivers: Ints, run: Run, *, co
             settled[winner], proved[winner] = other.is_settled, other.is_proved
             run.progress(f"Payments: {settled.sum():,} of {len(drivers):,} winners")
     return found, bound, settled, proved
-
-
-def _guess(solver: Solver, driver: int, budget: Budget) -> Solver:
-    other = solver.without(driver, budget)
-    other.guess()
-    return other

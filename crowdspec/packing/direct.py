@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -83,7 +84,10 @@ class Direct(Solver):
         elif not len(packing.value):
             self.bound = self.best.value
 
-    def without(self, driver: int, budget: Budget) -> Direct:
+    def removals(self, budget: Budget) -> Callable[[int, Budget], Solver]:
+        return self._without
+
+    def _without(self, driver: int, budget: Budget) -> Direct:
         other = copy.copy(self)
         other.budget, other.best, other._banned = budget, Incumbent.none(), self._packing.candidates.driver == driver
         if not self._tiny:

@@ -44,7 +44,7 @@ class Generator:
         """For the market less one driver, in another thread."""
         other = copy.copy(self)
         other.absent, other.threads, other._kept, other._last = driver, False, self._kept + self._last, []
-        other.outside = outside
+        other.outside = min(self.outside, outside)
         return other
 
     def converge(

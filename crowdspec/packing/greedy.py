@@ -11,9 +11,9 @@ import numpy as np
 from crowdspec.base.arrays import Floats
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
+from crowdspec.packing import generation
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.constraints import matching
-from crowdspec.packing.generation import GROWTH, WIDTHS
 from crowdspec.packing.pricer import Pricer
 from crowdspec.packing.scan import Scan, Taken, Turns, ranked
 from crowdspec.routing.subsets import best_of_each
@@ -38,7 +38,7 @@ def priced_turns(pricer: Pricer, budget: Budget) -> tuple[Bundles, Turns]:
         # Once the budget is spent, a narrow beam stands in for the search, whatever the time.
         own = budget if exact else Budget(budget.run.again())
         found, above = pricer.best_left(
-            np.where(ceiling > floor, floor, np.inf), keep, WIDTHS[level], taken.tasks == 0, limits, own
+            np.where(ceiling > floor, floor, np.inf), keep, generation.WIDTHS[level], taken.tasks == 0, limits, own
         )
         ceiling = np.where(ceiling > floor, np.minimum(ceiling, above), ceiling)
         known = best_of_each(market, Bundles.concatenate([known, found]))
@@ -74,8 +74,10 @@ def priced_turns(pricer: Pricer, budget: Budget) -> tuple[Bundles, Turns]:
         if len(won) > before or not level:
             keep, level = FIRST_KEEP, FIRST_LEVEL
         elif unseen > floor:
-            exact &= GROWTH * (budget.spent - spent) < budget.left and (WIDTHS[level] > 0 or keep < MOST_TIES)
-            keep, level = min(4 * keep, MOST_TIES), min(level + 1, len(WIDTHS) - 1)
+            exact &= generation.GROWTH * (budget.spent - spent) < budget.left and (
+                generation.WIDTHS[level] > 0 or keep < MOST_TIES
+            )
+            keep, level = min(4 * keep, MOST_TIES), min(level + 1, len(generation.WIDTHS) - 1)
         exact &= not budget.is_over
         second_best = np.sort(best)[-2]
         floor = max(

@@ -12,7 +12,7 @@ from crowdspec.market.market import Market
 from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.constraints import keeps_constraints
 from crowdspec.packing.engine import no_solution, rows_of
-from crowdspec.packing.generation import WIDTHS, Generator
+from crowdspec.packing.generation import Generator
 from crowdspec.packing.master import Duals, Subproblem
 from crowdspec.packing.pricer import Pricer
 from crowdspec.packing.reasons import Reason, reasons_for
@@ -26,6 +26,7 @@ from crowdspec.travel.base import Travel
 
 SETUP_SHARE = 0.5
 FIRST_COLUMNS = 5
+FIRST_WIDTH = 10
 
 
 def pricer_for(valuation: Valuation, run: Run, *, serve_all: bool = False) -> Pricer | None:
@@ -55,7 +56,7 @@ class PricedSearch:
         # The best bundles at no prices set the scale of the values.
         free = Duals(np.zeros(rows.count), np.zeros(rows.sides), Subproblem.whole(pool, rows).cuts, np.zeros(1), 0.0)
         found, ceiling = pricer.search(
-            free, np.zeros(len(market.drivers)), FIRST_COLUMNS, WIDTHS[0], budget, threads=True
+            free, np.zeros(len(market.drivers)), FIRST_COLUMNS, FIRST_WIDTH, budget, threads=True
         )
         self.solver = Search(pool + found, rows, Goal(budget.run.solver.gap, tolerance), budget, Generator(pricer))
         self.solver.offer(np.arange(known))

@@ -6,11 +6,10 @@
 4. Branch and cut searches that pool.
 """
 
-import copy
 import logging
 import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,9 +24,6 @@ from crowdspec.packing.pool import Incumbent, Pool, Rows
 from crowdspec.packing.solver import Solver
 from crowdspec.packing.tree import branch_and_cut
 
-if TYPE_CHECKING:
-    from crowdspec.packing.neighbourhoods import Neighbourhoods
-
 PRICING_SHARE = 0.7
 PRECISION = 1e-6
 """Of `unit_of` the values. The simplex method's own tolerance is a tenth of this."""
@@ -35,35 +31,15 @@ MOST_TURNS_A_ROW = 3
 ROWS_FOR_A_TURN_EACH = 75
 """Good packings are harder to find in a larger market, so its neighbourhood search has more turns for each row."""
 NEAR = 0.1
-WIDE = 0.15
-"""How far the pool reaches for good packings, and for payments, as shares of a chosen column's value."""
+"""How far the pool reaches for good packings, as a share of a chosen column's value."""
 MARGIN = 0.1
 QUICK_LEVEL = 1
 NEAR_LEVEL = 2
 HEURISTIC_LEVEL = 3
 """The widest of `WIDTHS` for pricing that an enumeration will follow, that only feeds heuristics, and with no proof."""
 FEASIBILITY_NODES = 200
-REMOVAL_COLUMNS = 600_000
-GUESSED_COLUMNS = 5000
-"""In a smaller pool, a payment is proved about as soon as it could be guessed."""
-GUESS_TURNS = 20
-GUESS_HEAT = 0.2
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Removals:
-    """What the root's duals say of the market without any one driver."""
-
-    bound: float
-    outside: float
-    """The same for packings with a column that is not in the pool."""
-    worth: Floats
-    """What each driver's absence takes off both."""
-    loss: Floats
-    """What each column takes off the bound."""
-    near: "Neighbourhoods | None"
 
 
 class Search(Solver):
@@ -82,11 +58,10 @@ class Search(Solver):
         unit = unit_of(np.append(pool.value, rows.extras.value if rows.extras else []))
         self.problem = Problem(pool, rows, unit, replace(goal, precision=PRECISION * unit))
         self.best, self.bound = Incumbent.of(pool, rows, np.empty(0, np.int64)), bound
-        self._root = Subproblem.whole(pool, rows)
-        self._absent = -1
-        self._focus: Ints | None = None
-        self._shared: Removals | None = None
-        self._dead, self._dead_bound = np.empty(0, bool), -np.inf
+        self.root = Subproblem.whole(pool, rows)
+        self.focus: Ints | None = None
+        """The rows at which to look for better packings, or None for all."""
+        self.dead, self.dead_bound = np.empty(0, bool), -np.inf
         """Which columns are of no use whatever else is found, and the most that a packing with one is worth."""
 
     @property
@@ -118,29 +93,26 @@ class Search(Solver):
         self.best = self.best.or_better(Incumbent.of(self.pool, rows, first_fit(self.pool, rows, order)))
 
     def solve(self, *, prove: bool = True) -> None:
-        if self._absent >= 0:
-            self._solve_without()
-            return
         if not self.is_open:
             return
-        lp = self._master()
+        lp = self.master()
         if self.generator:
             self.generator.converge(
                 lp, self.budget.portion(PRICING_SHARE), self._note, *([] if prove else [HEURISTIC_LEVEL])
             )
         state = lp.solve()
         self._note(lp)
-        self._trace("Relaxed")
+        self.trace("Relaxed")
         if state is State.OPEN and self.is_open:
             self.problem = replace(self.problem, duals=lp.duals)
             if self.generator:
                 drivers = len(self.generator.pricer.valuation.market.drivers)
                 each = 2 * NEAR_A_ROW * lp.rows.count // drivers
-                gap = min(lp.bound - self.cutoff, NEAR * _typical_value(lp))
+                gap = min(lp.bound - self.cutoff, NEAR * typical_value(lp))
                 self.generator.enumerate(lp, gap, self.budget.portion(0.3), each=each, deepest=NEAR_LEVEL)
                 self._note(lp)
-                self._trace("Enumerated the nearest")
-        self._root = lp.snapshot()
+                self.trace("Enumerated the nearest")
+        self.root = lp.snapshot()
         self.close(prove=prove, thorough=True)
 
     def close(self, *, prove: bool = True, thorough: bool = False) -> None:
@@ -148,7 +120,7 @@ class Search(Solver):
         width, can_grow = 0.0, True
         while self.is_open:
             root = self._strengthen(thorough=thorough)
-            self._trace(f"Cut the root to {root.bound}, with {len(root.lp.alive)} columns alive")
+            self.trace(f"Cut the root to {root.bound}, with {len(root.lp.alive)} columns alive")
             thorough, is_partial = False, can_grow and self._outside > self.cutoff
             if not math.isfinite(self.best.value) and (is_partial or not prove):
                 self._branch(root, FEASIBILITY_NODES)
@@ -156,86 +128,34 @@ class Search(Solver):
                 return
             if not is_partial:
                 self._branch(root, np.inf)
-                self._trace("Branched")
+                self.trace("Branched")
                 return
             if self.is_open:
                 before = len(self.pool), self._outside, width
                 width, is_complete = self._complete(width)
                 can_grow = is_complete and (len(self.pool), self._outside, width) != before
 
-    def prepare_removals(self, budget: Budget) -> None:
-        """Solve the root once more, with every column alive, and enumerate widely at its duals."""
-        self.budget, lp = budget, Master(self.pool, self.problem.rows, self.problem.unit, self._reopened(), budget)
-        if self.generator:
-            self.generator.converge(lp, budget.portion(0.5), lambda _: True, QUICK_LEVEL)
-        if lp.solve() is not State.OPEN:
-            return
-        lp.tidy()
-        bound, outside, worth = lp.bound, -np.inf, (lp.duals.price + lp.excess)[lp.rows.tasks :]
-        if self.generator:
-            gap = max(0.0, lp.bound - self.cutoff) + WIDE * _typical_value(lp)
-            self.generator.enumerate(lp, gap, budget, each=REMOVAL_COLUMNS // len(worth))
-            bound, outside, worth = self.generator.keep_certificate(lp)
-            self._trace(f"Enumerated within {gap} for the payments")
-        self.problem, self._root = (
-            replace(self.problem, pool=lp.pool, duals=self.problem.duals or lp.duals),
-            lp.snapshot(),
-        )
-        near = None
-        if len(lp.alive) > GUESSED_COLUMNS and not lp.rows.extras:
-            from crowdspec.packing.neighbourhoods import Neighbourhoods
+    def removals(self, budget: Budget) -> Callable[[int, Budget], Solver]:
+        from crowdspec.packing.removals import Removals
 
-            columns = np.union1d(lp.promising(2 * NEAR_A_ROW * lp.rows.count), self.best.columns)
-            near = Neighbourhoods(lp.pool, lp.rows, self.problem.duals or lp.duals, columns)
-        self._shared = Removals(bound, outside, worth, lp.loss, near)
-
-    def without(self, driver: int, budget: Budget) -> "Search":
-        other, rows, shared = copy.copy(self), self.problem.rows, self._shared
-        other.budget, other.threads, other._absent = budget, False, driver
-        is_own = self.pool.owners(self.best.columns) == rows.tasks + driver
-        other.best = Incumbent.of(self.pool, rows, self.best.columns[~is_own])
-        other._focus = self.pool.rows.take(self.best.columns[is_own]).values[1:] if is_own.any() else None
-        other.bound = min(self.bound, shared.bound - shared.worth[driver] if shared else np.inf)
-        if self.generator:
-            outside = min(self.generator.outside, shared.outside - shared.worth[driver] if shared else np.inf)
-            other.generator = self.generator.without(driver, outside)
-        return other
-
-    def guess(self) -> None:
-        if self._shared and self._shared.near and self.is_open:
-            barred, start = self.problem.rows.tasks + self._absent, self.best.columns
-            found = self._shared.near.improved(
-                start, GUESS_TURNS, self._absent, self.budget, focus=self._focus, barred=barred, heat=GUESS_HEAT
-            )
-            self.best = self.best.or_better(found)
-
-    def _solve_without(self) -> None:
-        if shared := self._shared:
-            most = shared.bound - shared.worth[self._absent] - shared.loss
-            self._dead = most <= self.cutoff
-            self._dead_bound = most[self._dead].max(initial=-np.inf)
-        self._trace("Starting")
-        self.close()
-        self._trace("Done")
+        return Removals(self, budget).without
 
     @property
     def _outside(self) -> float:
         return self.generator.outside if self.generator else -np.inf
 
-    def _trace(self, event: str) -> None:
-        figures = self.best.value, self.bound, self._outside, len(self.pool), self.budget.spent, self._absent
-        _log.debug("%s: value %.4f, bound %.4f, outside %.4f, %d columns, %.3g steps, without %d", event, *figures)
+    def trace(self, event: str) -> None:
+        figures = self.best.value, self.bound, self._outside, len(self.pool), self.budget.spent
+        _log.debug("%s: value %.4f, bound %.4f, outside %.4f, %d columns, %.3g steps", event, *figures)
 
-    def _master(self) -> Master:
+    def master(self) -> Master:
         problem = self.problem
         return Master(problem.pool, problem.rows, problem.unit, self._reopened(), self.budget)
 
     def _reopened(self) -> Subproblem:
         """The root with every column alive. What was fixed against one pool's LP may be needed in a larger pool."""
-        alive = np.flatnonzero(~np.pad(self._dead, (0, len(self.pool) - len(self._dead)))).astype(np.int32)
-        if self._absent >= 0:
-            alive = alive[self.pool.owners(alive) != self.problem.rows.tasks + self._absent]
-        return replace(self._root, alive=alive, fixed=-np.inf)
+        alive = np.flatnonzero(~np.pad(self.dead, (0, len(self.pool) - len(self.dead)))).astype(np.int32)
+        return replace(self.root, alive=alive, fixed=-np.inf)
 
     def _note(self, lp: Master) -> bool:
         """Take what a solved LP shows, in which every column is alive. Returns whether there is more to find."""
@@ -243,13 +163,13 @@ class Search(Solver):
         if lp.duals.weight and len(lp.share) == len(lp.columns):
             self.best = self.best.or_better(lp.rounded())
         self._report(self.best, lp.bound if lp.duals.weight or lp.bound == -np.inf else np.inf)
-        self._trace(f"Priced at {lp.bound}")
+        self.trace(f"Priced at {lp.bound}")
         return self.bound > self.cutoff
 
     def _report(self, best: Incumbent, pool_bound: float) -> None:
         self.best = self.best.or_better(best)
         bound = min(max(pool_bound, self._outside), self.generator.bound if self.generator else np.inf)
-        self.bound = min(self.bound, max(bound, self._dead_bound))
+        self.bound = min(self.bound, max(bound, self.dead_bound))
         if self.threads and math.isfinite(self.bound - self.best.value):
             gap = max(0.0, self.bound - self.best.value)
             self.budget.run.progress(
@@ -274,9 +194,9 @@ class Search(Solver):
                     threads=True,
                 )
             elif is_open:
-                is_open = root.improve([root.dive()], min(rows // 4, 100), focus=self._focus)
+                is_open = root.improve([root.dive()], min(rows // 4, 100), focus=self.focus)
         if root.state is not State.STOPPED:
-            self._root = root.lp.snapshot()
+            self.root = root.lp.snapshot()
         self._report(root.best, root.bound)
         return root
 
@@ -286,7 +206,7 @@ class Search(Solver):
         Returns how far it went, and whether it found every column that far.
         """
         assert self.generator is not None
-        lp, budget = self._master(), self.budget.portion(PRICING_SHARE)
+        lp, budget = self.master(), self.budget.portion(PRICING_SHARE)
         self.generator.converge(lp, budget, self._note, QUICK_LEVEL)
         if lp.solve() is State.INFEASIBLE:
             self.generator.converge(lp, budget, self._note)
@@ -294,13 +214,13 @@ class Search(Solver):
         if self._note(lp) and state is State.OPEN:
             if math.isfinite(self.cutoff):
                 # The margin leaves room for columns that turn out to improve the LP, and so widen the gap.
-                width = max(0.0, lp.bound - self.cutoff) * (1 + MARGIN) + MARGIN * NEAR * _typical_value(lp)
+                width = max(0.0, lp.bound - self.cutoff) * (1 + MARGIN) + MARGIN * NEAR * typical_value(lp)
             else:
-                width = max(4 * width, NEAR * _typical_value(lp), lp.unit)
+                width = max(4 * width, NEAR * typical_value(lp), lp.unit)
             is_complete = self.generator.enumerate(lp, width, budget)
             self._note(lp)
-        self._root = lp.snapshot()
-        self._trace(f"Enumerated within {width}")
+        self.root = lp.snapshot()
+        self.trace(f"Enumerated within {width}")
         return width, is_complete
 
     def _branch(self, root: Visit, most_nodes: float) -> None:
@@ -318,6 +238,6 @@ class Search(Solver):
         )
 
 
-def _typical_value(lp: Master) -> float:
+def typical_value(lp: Master) -> float:
     """Of a column in the LP's solution."""
     return abs(lp.bound) / max(1.0, float(lp.share.sum()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.market.bundles import Bundles
@@ -37,11 +38,8 @@ class Solver(ABC):
         """The best packing's bundles, with their values and pay."""
 
     @abstractmethod
-    def without(self, driver: int, budget: Budget) -> Solver:
-        """After a solve: the same problem less one driver, warm, for another thread."""
-
-    def prepare_removals(self, budget: Budget) -> None:  # noqa: B027
-        """Do once the work that every `without` would share."""
+    def removals(self, budget: Budget) -> Callable[[int, Budget], Solver]:
+        """After a solve: a function that gives the same problem less one driver, warm, for another thread."""
 
     def guess(self) -> None:  # noqa: B027
-        """After `without`: look briefly for a good packing."""
+        """In such a problem: look briefly for a good packing."""
