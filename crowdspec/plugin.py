@@ -37,6 +37,7 @@ from crowdspec.spec.sections import TableSource
 from crowdspec.tables.source import FileFormat, SourceData
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Places, TabulatedTravel, Travel, TravelOracle, TravelRequest
+from crowdspec.travel.coordinates import CoordinateTravel
 
 __all__ = [
     "Acceptance",
@@ -47,6 +48,7 @@ __all__ = [
     "Bundles",
     "Claim",
     "Columns",
+    "CoordinateTravel",
     "Envelope",
     "FileFormat",
     "Files",

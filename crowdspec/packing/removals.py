@@ -1,7 +1,7 @@
 """A solved market less one driver at a time, as VCG's payments need it.
 
-At the root's duals, a driver's absence takes its own dual off the bound. That fixes most columns before any LP is solved,
-and a wide enumeration there spares most removals any pricing. What is left starts from the warm root.
+At the root's duals, a driver's absence takes its own dual off the bound. That fixes most columns before any LP is
+solved, and a wide enumeration there spares most removals any pricing. The rest start from the warm root.
 """
 
 from dataclasses import replace

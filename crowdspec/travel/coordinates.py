@@ -20,9 +20,13 @@ class CoordinateTravel(Travel):
     """Computed when asked, so no matrix of all places is held. It also knows the points between places."""
 
     points: Floats
+    """The coordinates of each place."""
     measure: Callable[[Floats, Floats], Floats]
     """The distance between two arrays of points, whose last axis holds the coordinates."""
     minutes_per_distance: float
+    """The same on every leg."""
+    geometry: str | None = None
+    """`euclidean`, `manhattan` or `haversine`, where `measure` is one of those."""
 
     metric = True
 
@@ -42,7 +46,8 @@ class CoordinateOracle(TravelOracle):
     def measure(start: Floats, end: Floats) -> Floats: ...
 
     def build(self, request: TravelRequest) -> Travel:
-        return CoordinateTravel(request.places.values, self.measure, 60 / self.speed)
+        known = {Euclidean.measure: "euclidean", Manhattan.measure: "manhattan", Haversine.measure: "haversine"}
+        return CoordinateTravel(request.places.values, self.measure, 60 / self.speed, known.get(self.measure))
 
 
 class Euclidean(CoordinateOracle):

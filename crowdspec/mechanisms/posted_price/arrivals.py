@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.jit import kernel
-from crowdspec.base.limits import TOLERANCE
+from crowdspec.plugin import Floats, Ints, Market, kernel
+
+# Numba reads constants from a module, but not from a class.
+_TOLERANCE = Market.TOLERANCE
 
 
 @kernel()
@@ -24,7 +25,7 @@ def take_in_turn(
             best, best_gain = -1, -np.inf
             for pair in range(first_pair[driver], first_pair[driver + 1]):
                 gain = prices[turn, bundle[pair]] - reservation[pair]
-                if taken_by[bundle[pair]] < 0 and gain >= -TOLERANCE and gain > best_gain + TOLERANCE:
+                if taken_by[bundle[pair]] < 0 and gain >= -_TOLERANCE and gain > best_gain + _TOLERANCE:
                     best, best_gain = pair, gain
             if best >= 0:
                 taken_by[bundle[best]], taken_in[bundle[best]], is_busy[driver] = best, turn, True

@@ -6,14 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec.base.arrays import Bools, Floats
-from crowdspec.market.agents import Drivers, Trips
-from crowdspec.market.columns import Ids
-from crowdspec.market.market import Market
 from crowdspec.mechanisms.posted_price.routes import Routes
 from crowdspec.mechanisms.posted_price.takers import has_taker
-from crowdspec.routing.evaluator import Timetable, drive
-from crowdspec.spec.sections import BundleRules
+from crowdspec.plugin import Bools, Columns, Floats, Ids, Market, Timetable, drive
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +19,7 @@ class Crowd:
 
     @classmethod
     def of(cls, market: Market) -> "Crowd":
-        return cls(market, market.replace(drivers=_typical_driver(market), trips=_typical_trip(market)))
+        return cls(market, _anonymous(market))
 
     @property
     def has_drivers(self) -> bool:
@@ -80,27 +75,33 @@ def ranked(distance: Floats) -> Floats:
     return np.round(distance, 9)
 
 
-def _typical_driver(market: Market) -> Drivers:
-    """With a table of drivers: one of the largest class, with that class's middle value in every column."""
-    drivers, ids, no_window = market.drivers, Ids.of(["anonymous"]), np.full(1, -1, np.int32)
-    if not len(drivers):
-        per_hour, per_distance = market.acceptance.value_of_time, market.acceptance.cost_per_distance
-        return Drivers(ids, np.full(1, per_hour), np.full(1, per_distance), np.array([""], object), no_window, {})
-    name = _typical(drivers.class_name)
+def _anonymous(market: Market) -> Market:
+    """With a table of drivers: one of the largest class, with that class's median rates, and the median limits."""
+    drivers, trips, nowhere = market.drivers, market.trips, np.full(1, -1, np.int32)
+    name = _typical(drivers.class_name) if len(drivers) else np.array([""], object)
     peers = drivers.take(drivers.class_name == name[0])
-    attributes = {column: _typical(values) for column, values in peers.attributes.items()}
-    return Drivers(ids, _typical(peers.value_of_time), _typical(peers.cost_per_distance), name, no_window, attributes)
 
+    def typical(table: Columns, default: object, column: str) -> Floats:
+        given = getattr(default, column)
+        return _typical(getattr(table, column)) if len(table) else np.full(1, np.inf if given is None else given, float)
 
-def _typical_trip(market: Market) -> Trips:
-    trips, nowhere = market.trips, np.full(1, -1, np.int32)
-    rules = {
-        rule: _typical(getattr(trips, rule)) if len(trips) else np.full(1, np.inf if limit is None else limit, float)
-        for rule in BundleRules.model_fields
-        for limit in [getattr(market.rules, rule)]
-    }
-    start = np.full(1, trips.start.min() if len(trips) else 0.0)
-    return Trips(np.zeros(1, np.int32), nowhere, nowhere, start, np.zeros(1), np.zeros(1), **rules)
+    driver = drivers.replace(
+        ids=Ids.of(["anonymous"]),
+        class_name=name,
+        window=nowhere,
+        attributes={column: _typical(values) for column, values in peers.attributes.items() if len(peers)},
+        **{rate: typical(peers, market.acceptance, rate) for rate in ("value_of_time", "cost_per_distance")},
+    )
+    trip = trips.replace(
+        driver=np.zeros(1, np.int32),
+        origin=nowhere,
+        destination=nowhere,
+        start=np.full(1, trips.start.min() if len(trips) else 0.0),
+        baseline_time=np.zeros(1),
+        baseline_distance=np.zeros(1),
+        **{rule: typical(trips, market.rules, rule) for rule in type(market.rules).model_fields},
+    )
+    return market.replace(drivers=driver, trips=trip)
 
 
 def _typical(values: NDArray[Any]) -> NDArray[Any]:

@@ -4,16 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.acceptance.base import ReservationPay
-from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.market.bundles import Bundles
-from crowdspec.market.market import Market
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.routes import Routes
 from crowdspec.mechanisms.posted_price.takers import takers
-from crowdspec.outcome.allocation import Realised
-from crowdspec.run import Run
+from crowdspec.plugin import Bundles, Floats, Ints, Market, Realised, ReservationPay, Run
 
 _MOST_DAYS, _FEWEST_DAYS = 400, 20
 # A large market varies less from day to day, and gets fewer days: about this many draws in all.
@@ -53,7 +47,7 @@ class Audience:
     def _anonymous_day(self, market: Market, prices: Floats) -> tuple[Ints, Floats, Floats]:
         shares = np.maximum(market.random("anonymous crowd").random(prices.shape), 2.0**-53)
         reservation = self.reservation.quantile(shares)
-        accepts = prices >= reservation - TOLERANCE
+        accepts = prices >= reservation - Market.TOLERANCE
         rows = np.flatnonzero(accepts.any(axis=0))
         turn = accepts.argmax(axis=0)[rows]
         return rows, prices[turn, rows], reservation[turn, rows]

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd, ranked
+from crowdspec.mechanisms.posted_price.labels import Carriers, Labels
 from crowdspec.mechanisms.posted_price.routes import Point, Routes
-from crowdspec.mechanisms.posted_price.tails import Carriers, Tails
-from crowdspec.run import Run
+from crowdspec.plugin import Bools, Floats, Ints, Run
 
 _NEAREST = 32
 _PAIRS_AT_ONCE = 2**16
@@ -29,7 +28,8 @@ class Builder:
 
     def __init__(self, crowd: Crowd, fits_alone: Bools, run: Run) -> None:
         self._crowd, self._fits_alone, self._run = crowd, fits_alone, run
-        self._tasks, self._travel = crowd.market.tasks, crowd.market.travel
+        self._market = market = crowd.market if crowd.has_drivers else crowd.anonymous
+        self._tasks, self._trips, self._travel = market.tasks, market.trips, market.travel
         self._is_needed = np.zeros(len(crowd.market.drivers) + 1, bool)
 
     def routes(self, point: Point) -> Routes:
@@ -46,33 +46,32 @@ class Builder:
 
     def _carriers(self, place: int) -> Carriers:
         if not self._crowd.has_drivers:
-            return Carriers(np.zeros(1), np.zeros(1), self._crowd.anonymous.trips)
-        trips = self._crowd.market.trips
-        return Carriers(*self._travel.between(trips.origin, np.full(1, place)), trips)
+            return Carriers(np.zeros(1), np.zeros(1), np.zeros(1, np.int64))
+        return Carriers(*self._travel.between(self._trips.origin, np.full(1, place)), np.arange(len(self._trips)))
 
     def _grow(self, point: Point, seed: int, waiting: Bools, carriers: Carriers) -> list[int]:
         """One route. Its tasks are struck from `waiting`."""
-        tail, order = Tails.at(point.place), []
-        carriers = carriers.take(~self._is_needed[carriers.trips.driver])
+        label, order = Labels.at(point.place), []
+        carriers = carriers.take(~self._is_needed[self._trips.driver[carriers.trip]])
         choices = np.full(1, seed)
-        while len(carriers) and (step := self._nearest(tail, point.tasks[choices], carriers)):
-            chosen, tail, carriers = step
+        while len(carriers) and (step := self._nearest(label, point.tasks[choices], carriers)):
+            chosen, label, carriers = step
             order.append(point.tasks[choices[chosen]])
             waiting[choices[chosen]] = False
             choices = np.flatnonzero(waiting)
-            if tail.size[0] >= carriers.trips.max_tasks.max() or self._run.expired:
+            if label.size[0] >= self._trips.max_tasks[carriers.trip].max() or self._run.expired:
                 break
         if order and self._crowd.has_drivers:
-            self._is_needed[carriers.trips.driver[0]] = True
+            self._is_needed[self._trips.driver[carriers.trip[0]]] = True
         waiting[seed] = False
         return order or [point.tasks[seed]]
 
-    def _nearest(self, tail: Tails, choices: Ints, carriers: Carriers) -> tuple[int, Tails, Carriers] | None:
+    def _nearest(self, label: Labels, choices: Ints, carriers: Carriers) -> tuple[int, Labels, Carriers] | None:
         """The nearest choice that fits, the route with it, and who could drive that, with the least detour first."""
-        minutes, distance = self._travel.between(tail.place, self._tasks.dropoff[choices])
+        minutes, distance = self._travel.between(label.place, self._tasks.dropoff[choices])
         for rows in _nearest_first(minutes, distance, max(_NEAREST, _PAIRS_AT_ONCE // len(carriers))):
-            longer = tail.appended(self._tasks, choices[rows], minutes[rows], distance[rows])
-            detour = carriers.detours(self._travel, longer, wait_unpaid=not self._crowd.has_drivers)
+            longer = label.appended(self._market, choices[rows], minutes[rows], distance[rows])
+            detour = carriers.detours(self._market, longer, wait_unpaid=not self._crowd.has_drivers)
             if len(fitting := np.flatnonzero(np.isfinite(detour).any(axis=1))):
                 best = detour[fitting[0]]
                 able = np.argsort(best, kind="stable")[: np.isfinite(best).sum()]

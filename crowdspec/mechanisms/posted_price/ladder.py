@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from crowdspec.acceptance.base import ReservationPay
-from crowdspec.base.arrays import Floats
+from crowdspec.plugin import Floats, ReservationPay
 
 Opening = Literal["optimal", "one_round", "base"]
 Increase = float | Literal["optimal"]

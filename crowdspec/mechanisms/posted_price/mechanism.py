@@ -7,21 +7,26 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from crowdspec.base.errors import InputError, Problems, listed
-from crowdspec.base.options import NonNegative
-from crowdspec.design.auction import budget_claim
-from crowdspec.design.mechanism import Mechanism
-from crowdspec.market.market import Market, Needs
-from crowdspec.mechanisms.posted_price.choosing import candidates, greedy_choice, optimized_choice
-from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
+from crowdspec.mechanisms.posted_price.choosing import greedy_choice, optimized_choice, optimized_model
+from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.days import Audience
 from crowdspec.mechanisms.posted_price.ladder import Ladder
 from crowdspec.mechanisms.posted_price.posting import posted
 from crowdspec.mechanisms.posted_price.pricing import Pricer
-from crowdspec.outcome.allocation import Allocation, Claim, Realised
-from crowdspec.packing.constraints import constraint_name
-from crowdspec.packing.export import packing_model
-from crowdspec.run import Run
+from crowdspec.plugin import (
+    Allocation,
+    Claim,
+    InputError,
+    Market,
+    Mechanism,
+    Needs,
+    NonNegative,
+    Problems,
+    Realised,
+    Run,
+    budget_claim,
+    listed,
+)
 
 if TYPE_CHECKING:
     import linopy
@@ -99,8 +104,7 @@ class PostedPrice(Mechanism):
         self._check_constraints(market, problems)
 
     def _check_constraints(self, market: Market, problems: Problems) -> None:
-        for index, rule in enumerate(market.constraints):
-            where = market.where(constraint_name(index))
+        for where, rule in market.placed_constraints():
             if self.bundling == "greedy":
                 problems.error(
                     where, 'greedy bundles cannot honour a constraint. Set mechanism.bundling = "optimized".'
@@ -118,20 +122,15 @@ class PostedPrice(Mechanism):
 
     def solve(self, market: Market, run: Run) -> Allocation:
         pricer = Pricer(Crowd.of(market), self)
-        alone = Alone.of(pricer.crowd)
         choose = greedy_choice if self.bundling == "greedy" else optimized_choice
         # A table of drivers leaves days to simulate.
-        return posted(pricer, alone, choose(pricer, alone, run.portion(0.8 if len(market.drivers) else 1.0)), run)
+        return posted(pricer, choose(pricer, run.portion(0.8 if len(market.drivers) else 1.0)), run)
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         where = market.where("mechanism.bundling")
         if self.bundling == "greedy":
             raise InputError.at(where, 'greedy bundles come from no model. Set it to "optimized" to export one.')
-        pricer = Pricer(Crowd.of(market), self)
-        found = candidates(pricer, Alone.of(pricer.crowd), run)
-        if not found.complete:
-            run.warn(where, "not every bundle could be listed, so the model chooses among those that a search found.")
-        return packing_model(found.packing, run)
+        return optimized_model(Pricer(Crowd.of(market), self), run)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         return Audience.of(market, allocation.bundles, run).play(market, np.asarray(allocation.columns["prices"]).T)

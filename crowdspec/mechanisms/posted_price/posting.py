@@ -5,30 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Texts
-from crowdspec.base.limits import TOLERANCE
 from crowdspec.mechanisms.posted_price.choosing import Choice
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.days import Audience, Simulated, simulate
-from crowdspec.mechanisms.posted_price.pricing import Pricer
+from crowdspec.mechanisms.posted_price.pricing import Pricer, unassigned
 from crowdspec.mechanisms.posted_price.routes import Routes
-from crowdspec.outcome.allocation import Allocation, Objective
-from crowdspec.outcome.rows import routes_of
-from crowdspec.packing.reasons import Reason
-from crowdspec.run import Run
+from crowdspec.plugin import Allocation, Floats, Market, Objective, Reason, Run, Texts, routes_of
 
 _LONG_WAIT = 120
 
 
-def posted(pricer: Pricer, alone: Alone, choice: Choice, run: Run) -> Allocation:
-    crowd, priced = pricer.crowd, choice.posted
-    routes, bundles = priced.routes, priced.bundles()
-    terms, _ = pricer.terms(routes)
-    prices = pricer.ladder.prices(terms, priced.opening)
+def posted(pricer: Pricer, choice: Choice, run: Run) -> Allocation:
+    crowd, routes = pricer.crowd, choice.posted.routes
+    anonymous, timetable = crowd.drive(routes)
+    bundles, terms = unassigned(timetable.bundles), pricer.terms(anonymous, timetable.bundles)
+    prices = pricer.ladder.prices(terms, choice.posted.opening)
     taken_in = terms.taken_in(prices)
     accepted, pay = np.minimum(taken_in.sum(axis=0), 1.0), (taken_in * prices).sum(axis=0)
 
-    fees = pricer.fees_alone(alone).copy()
+    fees = pricer.fees_alone.copy()
     unposted = math.fsum(np.delete(fees, routes.tasks.values))
     if pricer.options.fallback_factor is not None:
         fees[routes.tasks.values] = (terms.fee / routes.tasks.sizes)[routes.tasks.owners]
@@ -37,29 +32,28 @@ def posted(pricer: Pricer, alone: Alone, choice: Choice, run: Run) -> Allocation
         simulated = simulate(crowd.market, Audience.of(crowd.market, bundles, run), prices, terms.fee, run)
         accepted, pay = simulated.accepted, simulated.pay
         details |= _label_as_simulated(crowd, simulated, run)
-        details["anonymous_expected_cost"] = unposted + math.fsum(priced.expected_cost)
+        details["anonymous_expected_cost"] = unposted + math.fsum(terms.fee - terms.saving(prices))
     expected_cost = pay + (1 - accepted) * terms.fee
     value = unposted + math.fsum(expected_cost)
     details["bundles_left_share"] = 1 - accepted.mean() if len(routes) else None
     details["tasks_left_share"] = 1 - (accepted @ routes.tasks.sizes) / len(fees) if len(fees) else None
 
-    bound = None if choice.bound is None else value if choice.proved else min(choice.bound, value)
-    anonymous, timetable = crowd.drive(routes)
+    least = value if choice.proved else min(math.fsum(pricer.fees_alone) - choice.bound, value)
     _warn_of_waiting(crowd, routes, anonymous.trips.start, run)
     return Allocation(
         bundles,
-        priced.opening,
-        Objective("expected_cost", value, bound),
+        choice.posted.opening,
+        Objective("expected_cost", value, least if math.isfinite(choice.bound) else None),
         status="optimal" if choice.proved else "feasible",
         accept_probability=accepted,
-        cost=priced.cost,
+        cost=anonymous.cost(timetable.bundles),
         columns={
             "prices": prices.T,
             "courier_fee": terms.fee,
             "expected_cost": expected_cost,
             "route": lambda: routes_of(anonymous, timetable.bundles),
         },
-        reasons=_reasons(crowd, alone, choice),
+        reasons=_reasons(crowd, pricer.alone, choice.reasons),
         outsource_cost=fees,
         summary={"crowd_pay": math.fsum(pay)},
         details=details,
@@ -87,14 +81,14 @@ def _warn_of_waiting(crowd: Crowd, routes: Routes, start: Floats, run: Run) -> N
         )
 
 
-def _reasons(crowd: Crowd, alone: Alone, choice: Choice) -> Texts:
-    reasons = (
-        np.full(len(alone.fits), Reason.UNREACHABLE.value, object) if crowd.has_drivers else _broken_rules(crowd, alone)
-    )
-    reasons[choice.considered] = Reason.TOO_DEAR.value
-    lost = "it lost to a better use of the tasks that could share its route"
-    reasons[choice.worthwhile] = f"{lost}, or to the constraints" if crowd.market.constraints else lost
-    return reasons
+def _reasons(crowd: Crowd, alone: Alone, reasons: Texts) -> Texts:
+    """The general reasons, in words that suit a market with no named drivers."""
+    lost, worded = "it lost to a better use of the tasks that could share its route", reasons.copy()
+    is_lost = np.isin(reasons, [Reason.LOST.value, Reason.CONSTRAINED.value])
+    worded[is_lost] = f"{lost}, or to the constraints" if crowd.market.constraints else lost
+    if not crowd.has_drivers:
+        worded = np.where(reasons == Reason.UNREACHABLE.value, _broken_rules(crowd, alone), worded)
+    return worded
 
 
 def _broken_rules(crowd: Crowd, alone: Alone) -> Texts:
@@ -103,10 +97,10 @@ def _broken_rules(crowd: Crowd, alone: Alone) -> Texts:
     time, distance = timetable.bundles.detour_time, timetable.bundles.detour_distance
     faults = {
         "its drop-off cannot be reached from its pickup point": ~np.isfinite(time + distance),
-        "its load is over bundles.capacity": tasks.load > rules.capacity + TOLERANCE,
-        "it cannot be delivered by its latest time": timetable.served[1::2] > tasks.latest + TOLERANCE,
-        "its trip alone is over bundles.max_detour_time": time > rules.max_detour_time + TOLERANCE,
-        "its trip alone is over bundles.max_detour_distance": distance > rules.max_detour_distance + TOLERANCE,
+        "its load is over bundles.capacity": tasks.load > rules.capacity + Market.TOLERANCE,
+        "it cannot be delivered by its latest time": timetable.served[1::2] > tasks.latest + Market.TOLERANCE,
+        "its trip alone is over bundles.max_detour_time": time > rules.max_detour_time + Market.TOLERANCE,
+        "its trip alone is over bundles.max_detour_distance": distance > rules.max_detour_distance + Market.TOLERANCE,
         "its trip alone is over bundles.max_drive_time": np.ones(len(tasks), bool),
     }
     return np.array([f"it fits no route: {fault}" for fault in faults], object)[np.argmax([*faults.values()], axis=0)]

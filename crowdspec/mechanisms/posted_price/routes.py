@@ -5,15 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints, Ragged, positions_within
-from crowdspec.market.bundles import DEPOT_STOP
-from crowdspec.market.columns import Columns
-from crowdspec.market.market import Market
+from crowdspec.plugin import Bundles, Columns, Floats, Ints, Market, Ragged
 
-
-def task_words(count: int) -> Ints:
-    """A number for each task, whose sums tell sets of tasks apart. The generator is fixed, and decides nothing."""
-    return np.random.PCG64(0).random_raw(count).view(np.int64)
+_LONGEST_CUT = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +36,12 @@ class Routes(Columns):
         return cls(depot.astype(np.int32), Ragged(np.arange(len(task) + 1), task.astype(np.int32)))
 
     @classmethod
+    def driven_in(cls, bundles: Bundles, market: Market) -> "Routes":
+        """The routes of bundles. A depot that `market` does not have stands for the tasks' own pickup."""
+        stops, depot = bundles.stops.values, np.where(bundles.depot < len(market.depots), bundles.depot, -1)
+        return cls(depot, Ragged(bundles.tasks.starts, stops[(stops != Bundles.DEPOT_STOP) & (stops % 2 == 1)] // 2))
+
+    @classmethod
     def joined(cls, parts: Sequence["Routes"]) -> "Routes":
         return cls.concatenate([cls.of(-1, []), *parts])
 
@@ -60,8 +60,10 @@ class Routes(Columns):
         """As in `Bundles.stops`."""
         sizes, owners = self.tasks.sizes, self.tasks.owners
         collections = np.where(self.depot < 0, sizes, 1)
-        stops = Ragged.from_sizes(collections + sizes, np.full((collections + sizes).sum(), DEPOT_STOP, np.int32))
-        entry, own = stops.starts[owners] + positions_within(sizes), self.depot[owners] < 0
+        stops = Ragged.from_sizes(
+            collections + sizes, np.full((collections + sizes).sum(), Bundles.DEPOT_STOP, np.int32)
+        )
+        entry, own = stops.starts[owners] + self.tasks.positions, self.depot[owners] < 0
         stops.values[entry[own]] = 2 * self.tasks.values[own]
         stops.values[entry + collections[owners]] = 2 * self.tasks.values + 1
         return stops
@@ -76,10 +78,11 @@ class Routes(Columns):
         return legs.total(minutes), legs.total(distance)
 
     def beginnings(self) -> "Routes":
-        """Each route cut short after every one of its drop-offs."""
-        owners, sizes = self.tasks.owners, positions_within(self.tasks.sizes) + 1
-        entries = np.repeat(self.tasks.starts[owners], sizes) + positions_within(sizes)
-        return Routes(self.depot[owners], Ragged.from_sizes(sizes, self.tasks.values[entries]))
+        """Each route cut short after every one of its drop-offs, unless it is very long."""
+        routes = self.take(self.tasks.sizes <= _LONGEST_CUT)
+        whole, sizes = routes.take(routes.tasks.owners), routes.tasks.positions + 1
+        is_kept = whole.tasks.positions < sizes[whole.tasks.owners]
+        return Routes(whole.depot, Ragged.from_sizes(sizes, whole.tasks.values[is_kept]))
 
     def points(self, market: Market) -> list[Point]:
         """Routes of one task each, gathered by pickup point. Only points with several tasks are given."""

@@ -1,4 +1,4 @@
-"""Good routes from PyVRP, for a pickup point whose bundles are too many to list.
+"""Good routes from PyVRP, for a pickup point with long routes.
 
 PyVRP works in whole numbers, and on a cost that is linear. Its routes are only proposals: each is driven again in
 floating point, and priced.
@@ -15,9 +15,9 @@ import pyvrp
 from pyvrp.exceptions import PenaltyBoundWarning
 from pyvrp.IteratedLocalSearch import IteratedLocalSearchCallbacks, IteratedLocalSearchParams
 
-from crowdspec.base.arrays import Floats
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.routes import Point, Routes
+from crowdspec.plugin import Floats
 
 # The whole number that stands for the mean direct trip, in time and in distance, and for a full vehicle.
 _SCALE = 100_000
@@ -25,24 +25,13 @@ _SCALE = 100_000
 _UNIT_COST = 20
 _NEVER = 10**11
 _KEPT_SOLUTIONS = 12
+_ROUNDING = 1e-6
+# Counted rather than timed, so that the seed alone decides the result.
+_ITERATIONS_A_TASK, _MOST_ITERATIONS = 25, 4_000
 # Updated often, since a search is short; and high, since a large solution counts only if all its routes are feasible.
 _PENALTIES = pyvrp.PenaltyParams(
     solutions_between_updates=50, min_penalty=0.1 * _UNIT_COST, max_penalty=2000 * _UNIT_COST
 )
-
-
-@dataclass(frozen=True, eq=False)
-class LinearCost:
-    """A stand-in for expected cost, in units of the anonymous driver's cost."""
-
-    per_bundle: float
-    prize: Floats
-    """What carrying each task is worth; infinite if it must be carried."""
-
-
-def iterations_for(task_count: int) -> int:
-    """Counted rather than timed, so that the seed alone decides the result."""
-    return min(25 * task_count, 4_000)
 
 
 @contextlib.contextmanager
@@ -54,16 +43,16 @@ def quiet_searches() -> Iterator[None]:
 
 
 def searched_routes(
-    crowd: Crowd, point: Point, linear: LinearCost, start: Routes, seed: int, should_stop: Callable[[], bool]
+    crowd: Crowd, point: Point, per_bundle: float, prize: Floats, start: Routes, seed: int, stop: Callable[[], bool]
 ) -> list[Routes]:
     """The last few solutions that improved on all before them, with the best first."""
-    data, best = _problem(crowd, point, linear, len(start)), _BestSolutions()
+    data, best = _problem(crowd, point, per_bundle, prize[point.tasks], len(start)), _BestSolutions()
     first = pyvrp.Solution(data, [np.searchsorted(point.tasks, order).tolist() for order in start.tasks])
-    iterations = iter(range(iterations_for(len(point.tasks))))
+    iterations = iter(range(min(_ITERATIONS_A_TASK * len(point.tasks), _MOST_ITERATIONS)))
     parameters = pyvrp.SolveParams(IteratedLocalSearchParams(callbacks=best), _PENALTIES)
     pyvrp.solve(
         data,
-        lambda best_cost: next(iterations, None) is None or should_stop(),
+        lambda best_cost: next(iterations, None) is None or stop(),
         seed,
         collect_stats=False,
         params=parameters,
@@ -110,7 +99,7 @@ class _Legs:
         return cls(minutes, speed * minutes, most_minutes, min(most_distance, speed * rules.max_drive_time[0]))
 
 
-def _problem(crowd: Crowd, point: Point, linear: LinearCost, route_count: int) -> pyvrp.ProblemData:
+def _problem(crowd: Crowd, point: Point, per_bundle: float, prize: Floats, route_count: int) -> pyvrp.ProblemData:
     """Amounts are rounded up and limits down, so that what PyVRP finds feasible nearly always is."""
     tasks, rules, legs = crowd.market.tasks.take(point.tasks), crowd.anonymous.trips, _Legs.of(crowd, point)
     minute, length = _SCALE / _mean_trip(legs.minutes), _SCALE / _mean_trip(legs.distances)
@@ -125,7 +114,6 @@ def _problem(crowd: Crowd, point: Point, linear: LinearCost, route_count: int) -
     units = [np.floor(_SCALE / limit) or _SCALE / limit for _, limit in limited]
     loads = [_up(amount * unit).tolist() for (amount, _), unit in zip(limited, units, strict=True)]
     earliest, service = np.minimum(_up((tasks.earliest - opens) * minute), latest), _up(tasks.service_time * minute)
-    prize = linear.prize[point.tasks]
     clients = [
         pyvrp.Client(
             location=row + 2,
@@ -143,7 +131,7 @@ def _problem(crowd: Crowd, point: Point, linear: LinearCost, route_count: int) -
         num_available=min(len(tasks), 2 * route_count + 20),
         capacity=[int(_down(limit * unit)) for (_, limit), unit in zip(limited, units, strict=True)],
         end_depot=1,
-        fixed_cost=int(_up(linear.per_bundle * money)),
+        fixed_cost=int(_up(per_bundle * money)),
         shift_duration=int(_down(legs.most_minutes * minute)),
         max_distance=int(_down(legs.most_distance * length)),
         unit_distance_cost=round(distance_cost * money),
@@ -165,8 +153,8 @@ def _mean_trip(table: Floats) -> float:
 
 
 def _up(amount: Floats | float) -> Any:
-    return np.ceil(np.clip(amount - 1e-6, 0, _NEVER)).astype(np.int64)
+    return np.ceil(np.clip(amount - _ROUNDING, 0, _NEVER)).astype(np.int64)
 
 
 def _down(amount: Floats | float) -> Any:
-    return np.floor(np.clip(amount + 1e-6, 0, _NEVER - 1)).astype(np.int64)
+    return np.floor(np.clip(amount + _ROUNDING, 0, _NEVER - 1)).astype(np.int64)

@@ -4,14 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Ints
-from crowdspec.base.errors import InputError
-from crowdspec.base.limits import BUNDLES
-from crowdspec.market.bundles import Bundles
-from crowdspec.market.market import Market
 from crowdspec.mechanisms.posted_price.routes import Routes
-from crowdspec.routing.evaluator import drive
+from crowdspec.plugin import Bools, Bundles, InputError, Ints, Market, drive
 
+_MOST_PAIRS = 5_000_000
 _PAIRS_AT_ONCE = 100_000
 _FIRST_TRIPS = 64
 # The quick test only spares work, so it must pass everything that rounding could put on either side of a limit.
@@ -35,16 +31,16 @@ def takers(market: Market, routes: Routes) -> tuple[Ints, Bundles]:
     for row, part in _feasible_pairs(market, routes, np.arange(len(market.trips))):
         rows.append(row)
         parts.append(part)
-        if (count := count + len(row)) > BUNDLES:
+        if (count := count + len(row)) > _MOST_PAIRS:
             raise InputError.at(
                 market.where("agents.drivers"),
-                f"drivers and the bundles within their reach make over {BUNDLES:,} pairs, the most that can be "
+                f"drivers and the bundles within their reach make over {_MOST_PAIRS:,} pairs, the most that can be "
                 "simulated. Lower bundles.max_detour_time, or remove the drivers to post to an anonymous crowd.",
             )
     route, bundles = np.concatenate(rows), Bundles.concatenate(parts)
     per_minute, per_distance = (weight[bundles.driver] for weight in market.acceptance.route_weights(market))
-    dislike = per_minute * bundles.detour_time + per_distance * bundles.detour_distance
-    order = np.lexsort([bundles.detour_time, dislike, route, bundles.driver])
+    generalised_cost = per_minute * bundles.detour_time + per_distance * bundles.detour_distance
+    order = np.lexsort([bundles.detour_time, generalised_cost, route, bundles.driver])
     pair = bundles.driver[order].astype(np.int64) * len(routes) + route[order]
     best = order[np.diff(pair, prepend=-1) != 0]
     return route[best], bundles.take(best)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from crowdspec.plugin import Bundles, Floats, Ints, Market
-from crowdspec.travel.coordinates import CoordinateTravel, Euclidean, Haversine, Manhattan
+from crowdspec.plugin import Bundles, CoordinateTravel, Floats, Ints, Market
 
 _BISECTIONS = 50
 _NARROW = 1e-6
@@ -54,8 +53,7 @@ class TurningBack:
 
     def _mean_cost(self, low: Floats, high: Floats) -> Floats:
         travel = self._travel
-        known = (Euclidean.measure, Haversine.measure, Manhattan.measure)
-        if not isinstance(travel, CoordinateTravel) or travel.measure not in known:
+        if not isinstance(travel, CoordinateTravel) or travel.geometry is None:
             return self._first + (self._last - self._first) * (low + high) / 2
         if not (self._excess(travel, low, low) < -Market.TOLERANCE).any():
             return np.maximum(self._excess(travel, low, high), 0.0)
@@ -70,7 +68,7 @@ class TurningBack:
 
     def _excess(self, travel: CoordinateTravel, low: Floats, high: Floats) -> Floats:
         """The mean cost over positions between the two, before it is held to 0 or more."""
-        if travel.measure is Manhattan.measure:
+        if travel.geometry == "manhattan":
             origin = travel.points[self._origin]
             offset, step = origin - travel.points[self._home], travel.points[self._pickup] - origin
             home = _mean_hypot(offset + low[:, None] * step, offset + high[:, None] * step, np.zeros(1)).sum(axis=1)

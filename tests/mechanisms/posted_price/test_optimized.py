@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy.special import ndtr
 
-from crowdspec.mechanisms.posted_price import pool
+from crowdspec.mechanisms.posted_price import long_routes
 from crowdspec.plugin import NoSolutionError, hookimpl
 from tests.brute_force import job_of
 from tests.mechanisms.posted_price.markets import (
@@ -41,8 +41,8 @@ def small_market(**sections):
 
 @pytest.fixture
 def unlisted(monkeypatch):
-    """No bundles can be listed, so the routes come from PyVRP."""
-    monkeypatch.setattr(pool, "MOST_LISTED", 0)
+    """The routes come from PyVRP, however few bundles there are."""
+    monkeypatch.setattr(long_routes, "MOST_BUNDLES", 0)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -80,15 +80,17 @@ def test_searched_routes_keep_every_rule_and_never_lose_to_greedy(seed, tmp_path
 def test_the_search_comes_close_to_the_proved_optimum(model, fees, monkeypatch):
     spec = spec_of(scattered(14), acceptance=MODELS[model], rules={"max_tasks": 4}, bundling="optimized", **fees)
     exact = solved(spec)
-    monkeypatch.setattr(pool, "MOST_LISTED", 0)
+    monkeypatch.setattr(long_routes, "MOST_BUNDLES", 0)
     searched = solved(spec)
-    assert (exact["status"], searched["status"], searched["objective"]["bound"]) == ("optimal", "feasible", None)
+    assert (exact["status"], searched["details"]["every_bundle_considered"]) == ("optimal", False)
+    if fees or model == "threshold":
+        assert 0 < searched["objective"]["bound"] <= exact["objective"]["value"] + 1e-9
     assert 1 - 1e-9 <= searched["objective"]["value"] / exact["objective"]["value"] <= 1.02
 
 
 @pytest.mark.usefixtures("unlisted")
 def test_the_search_gives_one_result_on_any_number_of_cores(monkeypatch):
-    monkeypatch.setattr(pool, "_MOST_SEARCHED", 12)
+    monkeypatch.setattr(long_routes, "_MOST_SEARCHED", 12)
     spec = spec_of(scattered(30), rules={"max_drive_time": 25}, bundling="optimized", fallback_factor=6)
     one, two = (solved(spec, settings={"solver.threads": threads}) for threads in (1, 2))
     assert one == two
@@ -123,11 +125,11 @@ def test_constraints_give_the_optimum_of_brute_force(constraint, allowed):
     assert result["objective"]["value"] > plain_optimum(job.market) + 0.01
 
 
-def test_a_budget_may_lower_a_price_and_is_then_not_called_optimal():
+def test_a_budget_may_lower_a_price():
     spec = spec_of([{"dropoff": [60, 80], "outsource_cost": 600}], bundling="optimized")
     result = solved(spec | {"constraints": [{"measure": "pay", "at_most": 200}]})
-    assert 100 <= result["assignments"][0]["pay"] <= 200
-    assert result["status"] == "feasible"
+    assert result["assignments"][0]["pay"] == pytest.approx(200, abs=1e-3)
+    assert result["objective"]["value"] == pytest.approx(400, abs=1e-2)
 
 
 def test_constraints_in_conflict_are_named():

@@ -24,6 +24,7 @@ def test_optimised_bundles_on_solomons_r101_are_a_third_cheaper_than_greedy_ones
     assert carried(greedy, 100) == carried(optimized, 100) == 100
     assert max(row["detour_distance"] for row in optimized["assignments"]) <= 115
     assert optimized["objective"]["value"] < 0.65 * greedy["objective"]["value"]
+    assert 0 < optimized["objective"]["gap"] < 0.02
 
 
 def test_a_vrplib_road_matrix_gets_posted_prices(shared):
