@@ -2,19 +2,36 @@
 
 import argparse
 import importlib
+import re
 import sys
 
-from benchmarks.harness import SHARED
+from benchmarks.harness import ROOT, SHARED, Table
 
-AREAS = ["startup", "auctions", "audit", "offers", "tariffs", "posted", "market", "experiments", "scaling"]
+AREAS = [
+    *("startup", "engine", "auctions", "audit", "offers", "tariffs", "posted", "market"),
+    *("experiments", "scaling", "release"),
+]
+PAGE = ROOT / "docs" / "benchmarks.md"
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("areas", nargs="*", metavar="AREA", help=f"any of {', '.join(AREAS)}; by default, all")
-areas = parser.parse_args().areas or AREAS
-if unknown := set(areas) - set(AREAS):
-    parser.error(f"no such area: {', '.join(unknown)}")
-if not (SHARED / "cases").is_dir():
-    sys.exit(f"The benchmarks need the reference cases and public data. Set CROWDSPEC_SHARED; {SHARED} has none.")
-for area in areas:
-    for table in importlib.import_module(f"benchmarks.{area}").run():
-        print(table.markdown(), flush=True)
+
+def write(table: Table) -> None:
+    """Put it in place of the section with the same title, or else at the end."""
+    section, page = rf"^## {re.escape(table.title)}\n.*?(?=\n## |\Z)", PAGE.read_text(encoding="utf-8")
+    page, found = re.subn(section, lambda _: table.markdown(), page, flags=re.MULTILINE | re.DOTALL)
+    PAGE.write_text(page if found else f"{page}\n{table.markdown()}", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("areas", nargs="*", metavar="AREA", help=f"any of {', '.join(AREAS)}; by default, all")
+    parser.add_argument("--write", action="store_true", help="also put the tables in docs/benchmarks.md")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.areas) - set(AREAS):
+        parser.error(f"no such area: {', '.join(unknown)}")
+    if not (SHARED / "cases").is_dir():
+        sys.exit(f"The benchmarks need the reference cases and public data. Set CROWDSPEC_SHARED; {SHARED} has none.")
+    for area in arguments.areas or AREAS:
+        for table in importlib.import_module(f"benchmarks.{area}").run():
+            print(table.markdown(), flush=True)
+            if arguments.write:
+                write(table)

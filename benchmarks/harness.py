@@ -78,11 +78,14 @@ def command(*arguments: object, cwd: Path = ROOT, env: dict[str, str] | None = N
     return Measured(float(seconds), int(peak_bytes), process.stdout, process.stderr)
 
 
+def cases_of(group: str) -> dict[str, Any]:
+    return dict(json.loads((SHARED / "cases" / group / "cases.json").read_text()))
+
+
 def reference_case(name: str, *more: object) -> Measured:
     """Run a reference case such as `bench/auction-200-vcg`, and check its answer unless `more` changes it."""
     group, _, key = name.partition("/")
-    folder = SHARED / "cases" / group
-    case = json.loads((folder / "cases.json").read_text())[key]
+    folder, case = SHARED / "cases" / group, cases_of(group)[key]
     measured = command(*case["args"], *more, "--json", cwd=folder)
     if not more:
         result, expected, tolerance = measured.result, case["expect"], case.get("tolerance", 1e-5)

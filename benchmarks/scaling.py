@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import SHARED, Table, command
+from benchmarks.harness import Table, command
 
 _CITY = {
     "travel": {"speed": 30},
@@ -31,19 +31,18 @@ def _growth(folder: Path) -> Table:
         "Ten times the size",
         "The whole command under `greedy`, with every row of the JSON result. A larger market covers a larger area at "
         "the same density, so its bids grow in proportion.",
-        ["market", "size", "bids", "time", "memory"],
+        ["market", "size", "time", "memory"],
     )
-    command("solve", _plane(folder, 50))
+    command("solve", plane(folder, 50))
     for title, write, usual, unit, more in (
-        ("coordinates, one task a driver", _plane, 1000, "drivers and tasks each", ["--set", "bundles.max_tasks=1"]),
-        ("coordinates, pairs", _plane, 1000, "drivers and tasks each", []),
-        ("a road network, pairs", _network, 150, "drivers and tasks each", []),
+        ("coordinates, one task a driver", plane, 1000, "drivers and tasks each", ["--set", "bundles.max_tasks=1"]),
+        ("coordinates, pairs", plane, 1000, "drivers and tasks each", []),
+        ("a road network, pairs", network, 150, "drivers and tasks each", []),
         ("a table of bids", _bids, 50_000, "rows", []),
     ):
         for size in (usual, 10 * usual):
             measured = command("solve", write(folder, size), "--json", *more)
-            bids = measured.result["details"]["bids"]
-            table.add(title, f"{size:,} {unit}", f"{bids:,}", measured.time, measured.memory)
+            table.add(title, f"{size:,} {unit}", measured.time, measured.memory)
     return table
 
 
@@ -51,17 +50,9 @@ def _refusals(folder: Path) -> Table:
     table = Table(
         "Refusals", "The whole command, until it exits with 2 and names the limit.", ["input", "time", "memory"]
     )
-    city, melbourne = _plane(folder, 10_000), SHARED / "cases/bench/auction-600.toml"
+    city = plane(folder, 10_000)
     (folder / "long.csv").write_text("id,fare\n" + "a,1\n" * 6_000_000)
     for title, spec, setting, words in (
-        (
-            "600 × 600 in Melbourne, no `max_tasks`, 20 min of detour",
-            melbourne,
-            "bundles={max_detour_time=20}",
-            "too many bundles",
-        ),
-        ("600 × 600 in Melbourne, no detour limit", melbourne, "bundles={max_tasks=3}", "too many bundles"),
-        ("10,000 × 10,000, one task a driver, no detour limit", city, "bundles={max_tasks=1}", "too many bundles"),
         ("a `count` of a million in every row", city, "agents.tasks.defaults.count=1000000", "over the limit"),
         ("a table of six million tasks", city, "agents.tasks=long.csv", "over the limit"),
     ):
@@ -72,7 +63,7 @@ def _refusals(folder: Path) -> Table:
     return table
 
 
-def _plane(folder: Path, size: int) -> Path:
+def plane(folder: Path, size: int) -> Path:
     random = np.random.default_rng(0)
     for name, first, last in (("tasks", "pickup", "dropoff"), ("drivers", "origin", "destination")):
         starts = random.uniform(0, size**0.5, (size, 2))
@@ -82,7 +73,7 @@ def _plane(folder: Path, size: int) -> Path:
     return _spec(folder, _CITY)
 
 
-def _network(folder: Path, size: int) -> Path:
+def network(folder: Path, size: int) -> Path:
     """A square grid of streets, with four junctions for each task."""
     random, side = np.random.default_rng(0), round(2 * size**0.5)
     nodes = np.arange(side**2).reshape(side, side)

@@ -11,7 +11,7 @@ from typing import Any, TypedDict, Unpack
 from hypothesis import strategies as st
 
 from crowdspec.auditing import LIES, MARKETS
-from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.families import accepted, families_for, plain_market
 from crowdspec.auditing.properties import BOUNDS, STANDARD
 from crowdspec.auditing.report import Audit, Finding
@@ -116,10 +116,10 @@ def _search(
     plugins: Iterable[object] = (),
 ) -> Audit:
     if isinstance(subject, Spec):
-        return Auditor(subject, Budget(None), seed, only).run(lies, markets or 0)
+        return Auditor(subject, TimeBudget(None), seed, only).run(lies, markets or 0)
     # The first market stands in for a user's own: what is claimed on it says which claims are conditional.
     first = plain_market(_spec_of(subject, plugins), seed)
-    search = Auditor(first, Budget(None), seed, only)
+    search = Auditor(first, TimeBudget(None), seed, only)
     return search.run(min(lies, LIES_PER_GENERATED_MARKET), MARKETS if markets is None else markets)
 
 

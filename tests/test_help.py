@@ -22,16 +22,6 @@ from crowdspec.tables.spec import TableFile
 PUBLIC = {name: getattr(module, name) for module in (crowdspec, plugin, testing) for name in module.__all__}
 # Public classes hold these, under fields whose docstrings say that they are internal.
 INTERNAL = {"Draft", "Notation", "Registry"}
-EXPECTED_GAPS = {
-    "crowdspec.design.auction",
-    "crowdspec.design.bidding",
-    "crowdspec.design.clarke",
-    "crowdspec.packing.engine",
-    "crowdspec.packing.problem",
-    "crowdspec.routing.evaluator",
-    "crowdspec.routing.listing",
-    "crowdspec.routing.problem",
-}
 
 
 def is_ours(thing):
@@ -100,13 +90,7 @@ def gaps(thing):
             yield f"{thing.__name__}.{name}"
 
 
-@pytest.mark.parametrize(
-    "thing",
-    [
-        pytest.param(thing, id=thing.__name__, marks=[pytest.mark.xfail] * (thing.__module__ in EXPECTED_GAPS))
-        for thing in reached()
-    ],
-)
+@pytest.mark.parametrize("thing", reached(), ids=lambda thing: thing.__name__)
 def test_a_class_or_function_is_documented_with_all_its_members(thing):
     assert list(gaps(thing)) == []
 

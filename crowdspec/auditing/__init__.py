@@ -2,7 +2,7 @@
 
 import math
 
-from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.report import Audit
 from crowdspec.base.errors import Problems
 from crowdspec.run import Progress
@@ -34,5 +34,5 @@ def audit(
     if time_limit is not None and not 0 < time_limit <= math.inf:
         problems.error("time limit", f"{time_limit!r} does not fit. Give a number of seconds above 0.")
     problems.raise_if_any()
-    budget, spec = Budget(time_limit, progress), as_spec(spec)
+    budget, spec = TimeBudget(time_limit, progress), as_spec(spec)
     return Auditor(spec, budget, spec.document.seed if seed is None else seed).run(lies, markets)

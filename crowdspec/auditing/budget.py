@@ -17,7 +17,7 @@ class OutOfTimeError(Exception):
     """The current phase of the audit has used its time."""
 
 
-class Budget:
+class TimeBudget:
     """Seconds, without those spent compiling."""
 
     def __init__(self, seconds: float | None, progress: Progress | None = None) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.replay import Replay
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
@@ -35,7 +35,7 @@ class Play:
 class Case:
     """A market under audit. It raises `InputError` if refused, and a run may also raise `NoSolutionError`."""
 
-    def __init__(self, spec: Spec, budget: Budget) -> None:
+    def __init__(self, spec: Spec, budget: TimeBudget) -> None:
         job = prepare(spec)
         self.spec, self.mechanism, self.market, self.run, self.budget = (
             spec,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 
 from crowdspec.auditing import shapes
-from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.case import Case, spec_like
 from crowdspec.auditing.drawing import examples_of
 from crowdspec.auditing.shapes import Chooser, Data, Shape
@@ -124,7 +124,7 @@ def plain_market(spec: Spec, seed: int) -> Spec:
     stream = examples_of(families_for(spec)[0].markets(plain=True), [seed])
     for data in itertools.islice(stream, _MOST_DRAWS):
         with contextlib.suppress(CrowdspecError):
-            case = Case(spec_like(spec, data), Budget(None))
+            case = Case(spec_like(spec, data), TimeBudget(None))
             if case.truthful:
                 return case.spec
     raise NoSolutionError(f"{spec.mechanism.kind} solved none of {_MOST_DRAWS} small generated markets.")

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from crowdspec.auditing.budget import Budget
+from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.case import Case, spec_like
 from crowdspec.auditing.families import generated_markets
 from crowdspec.auditing.lies import lies_on
@@ -34,7 +34,7 @@ class _Tally:
 class Auditor:
     """One audit. `only` names the properties to judge, if not all."""
 
-    def __init__(self, spec: Spec, budget: Budget, seed: int, only: Collection[str] | None = None) -> None:
+    def __init__(self, spec: Spec, budget: TimeBudget, seed: int, only: Collection[str] | None = None) -> None:
         budget.progress("Reading the tables")
         self._spec, self._budget, self._seed, self._own = spec, budget, seed, Case(spec, budget)
         self._tallies = {name: _Tally() for name in only or [*STANDARD, *self._own.claims]}

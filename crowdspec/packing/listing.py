@@ -39,7 +39,11 @@ class Listed:
 def listed_if_better(valuation: Valuation, run: Run, list_them: Callable[[], Result]) -> Result | None:
     """None where the bundles are to be priced."""
     market = valuation.market
-    if run.registry.model_extenders or not market.routing.is_built_in_search or not len(market.tasks):
+    if (
+        run.registry.model_extenders
+        or not market.routing.is_built_in_search
+        or not (len(market.tasks) and len(market.trips))
+    ):
         return list_them()
     if not _is_few(market):
         if (envelope := valuation.envelope(0.0)) is None:

@@ -29,7 +29,7 @@ DIVE_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TreeProblem:
     """What all the nodes of a search share."""
 
     pool: Pool
@@ -61,7 +61,7 @@ class Explored:
 class Visit:
     """Methods that return a truth value say whether the node may still hold a packing above the cutoff."""
 
-    def __init__(self, problem: Problem, node: Node, best: Incumbent, budget: Budget) -> None:
+    def __init__(self, problem: TreeProblem, node: Node, best: Incumbent, budget: Budget) -> None:
         self.problem, self.node, self.best, self.budget = problem, node, best, budget
         self.lp = Master(problem.pool, problem.rows, problem.unit, node.parent, budget)
         self.state = State.STOPPED

@@ -15,9 +15,11 @@ class Packing:
     """Choose candidates of the greatest total value, under the market's constraints and any plugin's."""
 
     market: Market
+    """Its constraints apply."""
     candidates: Bundles
     """A driver of -1 is anonymous, and may be used any number of times."""
     value: Floats
+    """What each candidate adds to the objective."""
     pay: Floats | None = None
     """What each candidate is offered. Needed for a constraint on `pay`."""
     serve_all: bool = False
@@ -28,6 +30,8 @@ class Packing:
 
 @dataclass(frozen=True, eq=False)
 class Packed:
+    """A choice among the candidates of a `Packing`."""
+
     chosen: Ints
     """Rows of the candidates, rising."""
     value: float
@@ -35,6 +39,7 @@ class Packed:
     bound: float
     """No choice among these candidates is worth more."""
     proved: bool
+    """Whether the value meets the bound."""
 
 
 def is_unconstrained(market: Market, run: Run) -> bool:

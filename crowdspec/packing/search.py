@@ -19,7 +19,7 @@ from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.columns import first_fit
 from crowdspec.packing.generation import Generator
 from crowdspec.packing.master import Master, State, Subproblem, unit_of
-from crowdspec.packing.node import FEW_COLUMNS, NEAR_A_ROW, Node, Problem, Visit
+from crowdspec.packing.node import FEW_COLUMNS, NEAR_A_ROW, Node, TreeProblem, Visit
 from crowdspec.packing.pool import Incumbent, Pool, Rows
 from crowdspec.packing.solver import Solver
 from crowdspec.packing.tree import branch_and_cut
@@ -56,7 +56,7 @@ class Search(Solver):
     ) -> None:
         self.budget, self.generator, self.threads = budget, generator, True
         unit = unit_of(np.append(pool.value, rows.extras.value if rows.extras else []))
-        self.problem = Problem(pool, rows, unit, replace(goal, precision=PRECISION * unit))
+        self.problem = TreeProblem(pool, rows, unit, replace(goal, precision=PRECISION * unit))
         self.best, self.bound = Incumbent.of(pool, rows, np.empty(0, np.int64)), bound
         self.root = Subproblem.whole(pool, rows)
         self.focus: Ints | None = None

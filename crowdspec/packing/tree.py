@@ -8,7 +8,7 @@ import numpy as np
 
 from crowdspec.packing.branching import Candidate
 from crowdspec.packing.budget import Budget
-from crowdspec.packing.node import Explored, Node, Problem, Visit
+from crowdspec.packing.node import Explored, Node, TreeProblem, Visit
 from crowdspec.packing.pool import Incumbent
 
 LARGEST_BATCH = 16
@@ -18,7 +18,7 @@ CROWDED = 10_000
 
 
 def branch_and_cut(
-    problem: Problem,
+    problem: TreeProblem,
     root: Node,
     best: Incumbent,
     budget: Budget,

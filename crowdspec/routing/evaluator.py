@@ -12,6 +12,8 @@ from crowdspec.market.market import Market
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """What happens along some routes."""
+
     bundles: Bundles
     """The routes as bundles, with their tasks in the order of delivery."""
     feasible: Bools
@@ -19,6 +21,7 @@ class Timetable:
     place: Ints
     """For each entry of `bundles.stops.values`; so are `arrival` and `served`."""
     arrival: Floats
+    """When the driver gets to the stop."""
     served: Floats
     """When the stop's business starts, after any wait."""
     end: Floats

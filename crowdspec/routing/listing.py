@@ -28,6 +28,8 @@ _PROBED_TRIPS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Listing:
+    """What `list_bundles` found."""
+
     bundles: Bundles
     """By driver, then by size, then by tasks. Each bundle's tasks are in the order of their rows."""
     reachable: Bools

@@ -26,26 +26,41 @@ class RoutingProblem(NamedTuple):
     minutes: Floats
     """With `distances`: square tables of the legs between nodes."""
     distances: Floats
+    """The legs' lengths."""
     least_minutes: Floats
     """With `least_distances`: lower bounds, on a path through any places, that obey the triangle inequality."""
     least_distances: Floats
+    """The same for distance."""
     load: Floats
+    """For each task, as are the next four."""
     ready: Floats
+    """The earliest pickup."""
     earliest: Floats
+    """The earliest start of service at the drop-off."""
     latest: Floats
+    """The latest start of service at the drop-off."""
     service_time: Floats
+    """Minutes at the drop-off."""
     from_depot: Bools
     """Whether each task is collected at a depot. Its pickup node is then unused."""
     held_at: Bools
+    """Whether each task (row) is held at each depot (column)."""
     start: float
+    """When the driver sets out."""
     end_by: float
+    """When the route must be over."""
     max_drive_time: float
+    """The most minutes on the move."""
     max_distance: float
+    """The greatest length of the whole route."""
     capacity: float
+    """The most load on board at once."""
     max_tasks: int
+    """The most tasks in a bundle."""
     time_weight: float
     """With `distance_weight`, of either sign: a bundle's best route has the least weighted sum."""
     distance_weight: float
+    """The weight of a unit of distance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +70,9 @@ class Routes:
     nodes: Ragged
     """The nodes between the origin and the destination."""
     end: Floats
+    """When each route ends."""
     distance: Floats
+    """Each route's length."""
     complete: bool = True
     """False if time ran out first."""
 

@@ -64,5 +64,7 @@ def added_value(bundles: Bundles, value: Floats) -> Floats:
     order = np.argsort(key)
     smaller = order[np.minimum(np.searchsorted(key[order], wanted), len(key) - 1)]
     is_there = (key[smaller] == wanted) & (check[smaller] == wanted_check)
-    added = np.where(is_there, value[owners] - value[smaller], np.inf)
+    # A smaller bundle that must not be chosen is as good as absent.
+    is_there &= value[smaller] > -np.inf
+    added = np.where(is_there, value[owners] - np.where(is_there, value[smaller], 0.0), np.inf)
     return np.where(tasks.sizes[owners] == 1, value[owners], added)

@@ -78,7 +78,7 @@ def test_validate_reads_the_tables_of_every_scenario(cli, write_spec):
 def test_plugins_lists_the_built_ins_with_their_options(cli):
     listing = json.loads(cli("plugins", "--json").out)
     assert listing["faults"] == []
-    assert next(row for row in listing["components"] if row["kind"] == "vcg")["options"] == ["max_bids"]
+    assert next(row for row in listing["components"] if row["kind"] == "vcg")["options"] == ["max_bids", "tolerance"]
     assert "haversine" in cli("plugins").out
 
 

@@ -73,7 +73,7 @@ def test_branching_alone_finds_it_and_every_bound_on_the_way_holds(seed, side, m
     monkeypatch.setattr("crowdspec.packing.master.IDLE_COLUMNS", 3)
     monkeypatch.setattr("crowdspec.packing.master.ENTERING", 3)
     (pool, rows), bounds = problem_of(seed, side), []
-    problem, root = node.Problem(pool, rows, 1.0, Goal(0.0, 0.0, 1e-6)), node.Node(Subproblem.whole(pool, rows))
+    problem, root = node.TreeProblem(pool, rows, 1.0, Goal(0.0, 0.0, 1e-6)), node.Node(Subproblem.whole(pool, rows))
     best, bound = branch_and_cut(problem, root, Incumbent.none(), Budget(Run()), lambda _, most: bounds.append(most))
     expected = optimum(pool, rows)
     assert len(bounds) > 1

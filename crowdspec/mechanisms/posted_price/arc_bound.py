@@ -1,6 +1,6 @@
 """A Lagrangian bound on arcs, for routes from a depot that are too long for pricing to bound.
 
-Routes that leave one root form an arborescence in which no task has two successors. As in Held and Karp's bound for
+PostedRoutes that leave one root form an arborescence in which no task has two successors. As in Held and Karp's bound for
 the travelling salesman, that rule is priced instead of enforced. So is each limit on a route, summed over the routes.
 """
 

@@ -12,8 +12,8 @@ import numpy as np
 from crowdspec.mechanisms.posted_price.crowd import ranked
 from crowdspec.mechanisms.posted_price.greedy import greedy_routes
 from crowdspec.mechanisms.posted_price.long_routes import has_long_routes, searched_plans
-from crowdspec.mechanisms.posted_price.pricing import Priced, Pricer, unassigned
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.pricing import PricedRoutes, PriceSetter, unassigned
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.mechanisms.posted_price.valuation import PostedBundles
 from crowdspec.plugin import (
     InputError,
@@ -37,8 +37,8 @@ _ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    posted: Priced
+class PostedChoice:
+    posted: PricedRoutes
     reasons: Texts
     """For each task, the `Reason` to give if it is not posted."""
     bound: float = math.inf
@@ -48,7 +48,7 @@ class Choice:
     """Whether every feasible bundle was listed, or ruled out by a proof."""
 
 
-def greedy_choice(pricer: Pricer, run: Run) -> Choice:
+def greedy_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
     market = pricer.crowd.market
     if plugins := run.registry.model_extenders:
         run.warn(
@@ -59,10 +59,10 @@ def greedy_choice(pricer: Pricer, run: Run) -> Choice:
     if run.expired:
         run.warn(market.where("solver.time_limit"), "ran out, so some tasks may be posted singly. Raise it.")
     is_posted = (priced.worth > Market.TOLERANCE) | (pricer.options.fallback_factor is not None)
-    return Choice(priced.take(is_posted), _reasons(pricer, priced, Reason.TOO_DEAR))
+    return PostedChoice(priced.take(is_posted), _reasons(pricer, priced, Reason.TOO_DEAR))
 
 
-def optimized_choice(pricer: Pricer, run: Run) -> Choice:
+def optimized_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
     crowd, is_free = pricer.crowd, is_unconstrained(pricer.crowd.market, run)
     is_long = has_long_routes(pricer)
     pool, plans = _pool(pricer, run, is_long=is_long)
@@ -78,33 +78,33 @@ def optimized_choice(pricer: Pricer, run: Run) -> Choice:
 
         bound = arc_bound(valuation, run.portion(0.5), math.fsum(start.worth) - apart)
     if is_long and is_free:
-        return Choice(_packed(pricer, pool, start, run), _reasons(pricer, pool, Reason.NOT_ALONE), apart + bound)
+        return PostedChoice(_packed(pricer, pool, start, run), _reasons(pricer, pool, Reason.NOT_ALONE), apart + bound)
 
     try:
-        first = valuation.bundles(Routes.joined([start.routes, pool.routes]))
+        first = valuation.bundles(PostedRoutes.joined([start.routes, pool.routes]))
         selection = select(valuation, run.portion(0.7 if crowd.has_drivers else 1.0), start=first, bound=bound)
     except NoSolutionError:
         if not crowd.has_drivers:
             raise
-        return Choice(_packed(pricer, pool, None, run), _reasons(pricer, pool, Reason.NOT_ALONE))
+        return PostedChoice(_packed(pricer, pool, None, run), _reasons(pricer, pool, Reason.NOT_ALONE))
     assert selection.pay is not None
-    posted = Priced(selection.pay, selection.worth, Routes.driven_in(selection.bundles, crowd.market))
+    posted = PricedRoutes(selection.pay, selection.worth, PostedRoutes.driven_in(selection.bundles, crowd.market))
     if is_free:
         posted = _with_singles(pricer, pool, posted)
     is_unseen = np.isin(selection.reasons, [Reason.UNREACHABLE.value, Reason.EXCLUDED.value])
     reasons = np.where(is_unseen, _reasons(pricer, pool, Reason.TOO_DEAR), selection.reasons)
     if crowd.has_drivers:
         # The engine kept to the median limits, and some drivers can take more.
-        return Choice(_packed(pricer, pool, posted, run), reasons)
+        return PostedChoice(_packed(pricer, pool, posted, run), reasons)
     # A plugin's terms in the objective are no part of the expected cost.
     has_bound = is_exact and math.isclose(selection.value, math.fsum(selection.worth), abs_tol=_ROUNDING)
     bound = apart + selection.bound if has_bound else math.inf
-    return Choice(
+    return PostedChoice(
         posted, reasons, bound, is_exact and selection.proved, selection.proved or selection.listed is not None
     )
 
 
-def optimized_model(pricer: Pricer, run: Run) -> linopy.Model:
+def optimized_model(pricer: PriceSetter, run: Run) -> linopy.Model:
     market, is_long = pricer.crowd.market, has_long_routes(pricer)
     if not is_long:
         with contextlib.suppress(InputError):  # too many bundles to list
@@ -114,7 +114,7 @@ def optimized_model(pricer: Pricer, run: Run) -> linopy.Model:
     return packing_model(_packing(pricer, _pool(pricer, run, is_long=True)[0]), run)
 
 
-def _pool(pricer: Pricer, run: Run, *, is_long: bool) -> tuple[Priced, list[Priced]]:
+def _pool(pricer: PriceSetter, run: Run, *, is_long: bool) -> tuple[PricedRoutes, list[PricedRoutes]]:
     """Good routes, each set of tasks once; and plans of disjoint routes that are good as they stand."""
     crowd, alone = pricer.crowd, pricer.alone
     plans, others = [greedy_routes(crowd, alone, run)], [alone.ways.take(alone.feasible)]
@@ -123,9 +123,9 @@ def _pool(pricer: Pricer, run: Run, *, is_long: bool) -> tuple[Priced, list[Pric
         plans, others = plans + searched, [*others, proposed]
     if pricer.options.fallback_factor is None or not is_unconstrained(crowd.market, run):
         # With shorter routes a limit can be met, or a dear task shed.
-        shorter = Routes.joined(plans).beginnings()
+        shorter = PostedRoutes.joined(plans).beginnings()
         others.append(shorter.take(crowd.can_drive(shorter)))
-    routes = Routes.joined([*plans, *others])
+    routes = PostedRoutes.joined([*plans, *others])
     market, timetable = crowd.drive(routes)
     (per_minute, per_distance), bundles = market.acceptance.route_weights(market), timetable.bundles
     generalised_cost = ranked(per_minute * bundles.detour_time + per_distance * bundles.detour_distance)
@@ -138,7 +138,7 @@ def _pool(pricer: Pricer, run: Run, *, is_long: bool) -> tuple[Priced, list[Pric
     return pool, [pool.take(plan[pool.worth[plan] > 0]) for plan in of_plans]
 
 
-def _with_singles(pricer: Pricer, pool: Priced, plan: Priced) -> Priced:
+def _with_singles(pricer: PriceSetter, pool: PricedRoutes, plan: PricedRoutes) -> PricedRoutes:
     """The plan, and by itself each task that it leaves and that is worth posting."""
     # Under a fallback factor model 1 has every task in a bundle, even one that costs the same either way.
     least = Market.TOLERANCE if pricer.options.fallback_factor is None else -Market.TOLERANCE
@@ -146,12 +146,12 @@ def _with_singles(pricer: Pricer, pool: Priced, plan: Priced) -> Priced:
     return plan.followed_by(pool.take(is_left & (pool.worth >= least)))
 
 
-def _packing(pricer: Pricer, pool: Priced) -> Packing:
+def _packing(pricer: PriceSetter, pool: PricedRoutes) -> Packing:
     bundles = unassigned(pricer.crowd.drive(pool.routes)[1].bundles)
     return Packing(pricer.crowd.market, bundles, pool.worth, pool.opening)
 
 
-def _packed(pricer: Pricer, pool: Priced, start: Priced | None, run: Run) -> Priced:
+def _packed(pricer: PriceSetter, pool: PricedRoutes, start: PricedRoutes | None, run: Run) -> PricedRoutes:
     """The best choice that is found among these routes. To prove it would prove nothing of the market."""
     rows, first = (pool, None) if start is None else (start.followed_by(pool), np.arange(len(start)))
     try:
@@ -161,7 +161,7 @@ def _packed(pricer: Pricer, pool: Priced, start: Priced | None, run: Run) -> Pri
     return _with_singles(pricer, pool, posted) if is_unconstrained(pricer.crowd.market, run) else posted
 
 
-def _reasons(pricer: Pricer, pool: Priced, otherwise: Reason) -> Texts:
+def _reasons(pricer: PriceSetter, pool: PricedRoutes, otherwise: Reason) -> Texts:
     """As far as these routes tell. `otherwise` is for a task that is in one, but is not worth posting alone."""
     reasons = np.full(len(pricer.fees_alone), Reason.UNREACHABLE.value, object)
     reasons[pool.routes.tasks.values] = otherwise.value

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.mechanisms.posted_price.takers import has_taker
 from crowdspec.plugin import Bools, Columns, Floats, Ids, Market, Timetable, drive
 
@@ -25,14 +25,14 @@ class Crowd:
     def has_drivers(self) -> bool:
         return len(self.market.drivers) > 0
 
-    def drive(self, routes: Routes) -> tuple[Market, Timetable]:
+    def drive(self, routes: PostedRoutes) -> tuple[Market, Timetable]:
         """The anonymous market with a trip for each route, which starts at its pickup point when all of it is ready."""
         trips = self.anonymous.trips.take(np.zeros(len(routes), np.int64))
         np.maximum.at(trips.start, routes.tasks.owners, self.market.tasks.ready[routes.tasks.values])
         market = self.anonymous.replace(trips=trips.replace(origin=routes.origins(self.market)))
         return market, drive(market, np.arange(len(routes)), routes.stops(), routes.depot)
 
-    def can_drive(self, routes: Routes) -> Bools:
+    def can_drive(self, routes: PostedRoutes) -> Bools:
         """Whether each route may be posted. Where the spec has drivers, it is their limits that count."""
         return has_taker(self.market, routes) if self.has_drivers else self.drive(routes)[1].feasible
 
@@ -46,11 +46,11 @@ class Crowd:
 class Alone:
     """Each task in a bundle by itself."""
 
-    ways: Routes
+    ways: PostedRoutes
     """From every point where it can be collected."""
     feasible: Bools
     """For each of `ways`."""
-    home: Routes
+    home: PostedRoutes
     """For each task, from the nearest point that can serve it; failing that, from the nearest."""
     fits: Bools
     """For each task, whether `home` can be driven."""
@@ -61,7 +61,7 @@ class Alone:
     def of(cls, crowd: Crowd) -> "Alone":
         own = np.flatnonzero(crowd.market.tasks.pickup >= 0)
         held, depot = np.nonzero(crowd.market.tasks.held_at)
-        ways = Routes.singles(np.concatenate([np.full(len(own), -1), depot]), np.concatenate([own, held]))
+        ways = PostedRoutes.singles(np.concatenate([np.full(len(own), -1), depot]), np.concatenate([own, held]))
         feasible = crowd.can_drive(ways)
         order = np.lexsort([ranked(ways.lengths(crowd.market)[1]), ~feasible, ways.first])
         home = order[np.diff(ways.first[order], prepend=-1) != 0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.mechanisms.posted_price.crowd import Crowd
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.mechanisms.posted_price.takers import takers
 from crowdspec.plugin import Bundles, Floats, Ints, Market, Realised, ReservationPay, Run
 
@@ -26,7 +26,7 @@ class Audience:
     def of(cls, market: Market, bundles: Bundles, run: Run) -> "Audience":
         inputs = (bundles, market.tasks, market.drivers, market.trips, market.travel, market.acceptance)
         if (known := run.recall("audience", inputs)) is None:
-            routes = Routes(bundles.depot, bundles.tasks)
+            routes = PostedRoutes(bundles.depot, bundles.tasks)
             if len(market.drivers):
                 posted, pairs = takers(market, routes)
                 known = cls(posted, pairs, market.reservation_pay(pairs))

@@ -6,8 +6,8 @@ in the fee, and lies under its chords.
 
 import numpy as np
 
-from crowdspec.mechanisms.posted_price.ladder import Ladder, Opening, Terms
-from crowdspec.mechanisms.posted_price.pricing import Pricer
+from crowdspec.mechanisms.posted_price.ladder import Ladder, Opening, PayTerms
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter
 from crowdspec.plugin import Bundles, Envelope, Floats, Linear, Market, Ragged
 
 # Under these models reservation pay is a multiple of the cost, so a bundle that costs 1 tells the prices of all.
@@ -19,7 +19,7 @@ _CHANCES = 1 / (1 + np.exp(-np.arange(-18.0, 14.0, 0.02)))
 _ROUNDING = 1e-12
 
 
-def worth_envelope(pricer: Pricer, market: Market) -> Envelope:
+def worth_envelope(pricer: PriceSetter, market: Market) -> Envelope:
     """For a market whose drivers are copies of the anonymous one."""
     options, cost, fees = pricer.options, market.linear_cost(), Linear.total(pricer.fees_alone)
     factor, least = options.fallback_factor, options.min_pay_factor
@@ -49,13 +49,13 @@ def worth_envelope(pricer: Pricer, market: Market) -> Envelope:
     return Envelope([fees - courier + saving for saving in savings], cap=fees - cost * least, loose=True)
 
 
-def _unit_saving(pricer: Pricer, ladder: Ladder, rule: Opening, fee: Floats) -> Floats:
+def _unit_saving(pricer: PriceSetter, ladder: Ladder, rule: Opening, fee: Floats) -> Floats:
     """The expected saving on a bundle that costs 1, at each of these fees."""
     market, options, ones = pricer.crowd.anonymous, pricer.options, np.ones(len(fee))
     unit = ones / pricer.crowd.cost_of(ones, ones)
     bundles = Bundles.unrouted(np.zeros(len(fee), np.int32), Ragged.empty(len(fee)))
     reservation = market.reservation_pay(bundles.replace(detour_time=unit, detour_distance=unit))
-    terms = Terms(reservation, options.min_pay_factor * ones, options.max_pay_factor * ones, fee)
+    terms = PayTerms(reservation, options.min_pay_factor * ones, options.max_pay_factor * ones, fee)
     return terms.saving(ladder.prices(terms, ladder.opening(terms, rule, certain=pricer.certain)))
 
 

@@ -5,22 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd, ranked
-from crowdspec.mechanisms.posted_price.labels import Carriers, Labels
-from crowdspec.mechanisms.posted_price.routes import Point, Routes
+from crowdspec.mechanisms.posted_price.labels import Carriers, PartialRoutes
+from crowdspec.mechanisms.posted_price.routes import Point, PostedRoutes
 from crowdspec.plugin import Bools, Floats, Ints, Run
 
 _NEAREST = 32
 _PAIRS_AT_ONCE = 2**16
 
 
-def greedy_routes(crowd: Crowd, alone: Alone, run: Run) -> Routes:
+def greedy_routes(crowd: Crowd, alone: Alone, run: Run) -> PostedRoutes:
     """Disjoint routes that carry every task that fits one. Once time is up, the tasks left are posted singly."""
     builder = Builder(crowd, alone.fits, run)
-    built = Routes.joined([builder.routes(point) for point in alone.home.points(crowd.market)])
+    built = PostedRoutes.joined([builder.routes(point) for point in alone.home.points(crowd.market)])
     built = built.take(crowd.can_drive(built))
     left = alone.fits.copy()
     left[built.tasks.values] = False
-    return Routes.joined([built, alone.home.take(left)])
+    return PostedRoutes.joined([built, alone.home.take(left)])
 
 
 class Builder:
@@ -32,7 +32,7 @@ class Builder:
         self._tasks, self._trips, self._travel = market.tasks, market.trips, market.travel
         self._is_needed = np.zeros(len(crowd.market.drivers) + 1, bool)
 
-    def routes(self, point: Point) -> Routes:
+    def routes(self, point: Point) -> PostedRoutes:
         carriers, waiting = self._carriers(point.place), np.ones(len(point.tasks), bool)
         distance = self._travel.between(np.full(1, point.place), self._tasks.dropoff[point.tasks])[1]
         orders: list[list[int]] = []
@@ -42,7 +42,7 @@ class Builder:
             if waiting[seed] and self._fits_alone[point.tasks[seed]]:
                 self._run.progress(f"Building bundles: {len(orders):,} so far")
                 orders.append(self._grow(point, seed, waiting, carriers))
-        return Routes.of(point.depot, orders)
+        return PostedRoutes.of(point.depot, orders)
 
     def _carriers(self, place: int) -> Carriers:
         if not self._crowd.has_drivers:
@@ -51,7 +51,7 @@ class Builder:
 
     def _grow(self, point: Point, seed: int, waiting: Bools, carriers: Carriers) -> list[int]:
         """One route. Its tasks are struck from `waiting`."""
-        label, order = Labels.at(point.place), []
+        label, order = PartialRoutes.at(point.place), []
         carriers = carriers.take(~self._is_needed[self._trips.driver[carriers.trip]])
         choices = np.full(1, seed)
         while len(carriers) and (step := self._nearest(label, point.tasks[choices], carriers)):
@@ -66,7 +66,9 @@ class Builder:
         waiting[seed] = False
         return order or [point.tasks[seed]]
 
-    def _nearest(self, label: Labels, choices: Ints, carriers: Carriers) -> tuple[int, Labels, Carriers] | None:
+    def _nearest(
+        self, label: PartialRoutes, choices: Ints, carriers: Carriers
+    ) -> tuple[int, PartialRoutes, Carriers] | None:
         """The nearest choice that fits, the route with it, and who could drive that, with the least detour first."""
         minutes, distance = self._travel.between(label.place, self._tasks.dropoff[choices])
         for rows in _nearest_first(minutes, distance, max(_NEAREST, _PAIRS_AT_ONCE // len(carriers))):

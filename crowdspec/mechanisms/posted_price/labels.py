@@ -8,7 +8,7 @@ from crowdspec.plugin import Columns, Floats, Ints, Market
 
 
 @dataclass(frozen=True, eq=False)
-class Labels(Columns):
+class PartialRoutes(Columns):
     """Routes under construction, summed up so that one more task is judged without driving them again.
 
     A task that is ready late delays the whole route, so times are kept as a function of the departure from the pickup
@@ -27,16 +27,16 @@ class Labels(Columns):
     """The last departure that keeps every time window."""
 
     @classmethod
-    def at(cls, place: int) -> "Labels":
+    def at(cls, place: int) -> "PartialRoutes":
         zero, never = np.zeros(1), np.full(1, np.inf)
         return cls(np.full(1, place), np.zeros(1, np.int64), zero, zero, zero, -never, zero, -never, never)
 
-    def appended(self, market: Market, task: Ints, minutes: Floats, distance: Floats) -> "Labels":
+    def appended(self, market: Market, task: Ints, minutes: Floats, distance: Floats) -> "PartialRoutes":
         """With each `task` after a leg of that length. There must be one route, which all of them extend."""
         tasks = market.tasks
         served = np.maximum(self.not_before + minutes, tasks.earliest[task])
         leave_by = np.minimum(self.leave_by, tasks.latest[task] - self.busy - minutes)
-        return Labels(
+        return PartialRoutes(
             place=tasks.dropoff[task],
             size=np.full(len(task), self.size + 1),
             load=self.load + tasks.load[task],
@@ -57,7 +57,7 @@ class Carriers(Columns):
     distance: Floats
     trip: Ints
 
-    def detours(self, market: Market, labels: Labels, *, wait_unpaid: bool) -> Floats:
+    def detours(self, market: Market, labels: PartialRoutes, *, wait_unpaid: bool) -> Floats:
         """Minutes of detour, with a row for each route and a column for each carrier; infinite past any limit.
 
         `wait_unpaid` is for the anonymous driver, who starts when the route's last task is ready.

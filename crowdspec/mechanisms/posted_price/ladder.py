@@ -19,7 +19,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class PayTerms:
     """What is known of some bundles before they are priced. Prices have a row for each round, and a column for each."""
 
     reservation: ReservationPay
@@ -50,12 +50,12 @@ class Ladder:
     def is_level(self) -> bool:
         return self.rounds == 1 or self.increase == 0
 
-    def prices(self, terms: Terms, opening: Floats) -> Floats:
+    def prices(self, terms: PayTerms, opening: Floats) -> Floats:
         if isinstance(self.increase, str):
             return np.vstack([opening, _best_prices(terms, opening, self.rounds - 1)])
         return np.minimum(terms.most, opening * (1 + self.increase * np.arange(self.rounds)[:, None]))
 
-    def opening(self, terms: Terms, rule: Opening, *, certain: bool = False) -> Floats:
+    def opening(self, terms: PayTerms, rule: Opening, *, certain: bool = False) -> Floats:
         """`certain` says that the reservation pay is known, so that no ladder does better than to offer it at once."""
         if rule == "base":
             return terms.least
@@ -73,7 +73,7 @@ class Ladder:
         return rule == "optimal" and self.rounds > 1 and self.increase != "optimal" and not certain
 
 
-def _best_prices(terms: Terms, least: Floats, rounds: int) -> Floats:
+def _best_prices(terms: PayTerms, least: Floats, rounds: int) -> Floats:
     """Backward induction: a driver found in one round spares the expected cost of going on to the next."""
     prices, going_on = np.empty((rounds, len(least))), terms.fee
     for price in prices[::-1]:
@@ -82,7 +82,7 @@ def _best_prices(terms: Terms, least: Floats, rounds: int) -> Floats:
     return prices
 
 
-def _best_price(terms: Terms, least: Floats, worth: Floats) -> Floats:
+def _best_price(terms: PayTerms, least: Floats, worth: Floats) -> Floats:
     """The minimum of equation 3, where a refusal costs `worth`."""
 
     def gain(price: Floats) -> Floats:
@@ -98,7 +98,7 @@ def _best_price(terms: Terms, least: Floats, worth: Floats) -> Floats:
     return np.where(is_beaten, _search(gain, terms, trials), capped) if is_beaten.any() else capped
 
 
-def _telling_rises(terms: Terms, rises: Floats) -> list[float]:
+def _telling_rises(terms: PayTerms, rises: Floats) -> list[float]:
     """Each round's price over the opening. Any round may be the one that finds a driver, and so make a peak.
 
     Rounds that lie close together within every distribution make one peak between them, so most of those are left out.
@@ -113,7 +113,7 @@ def _telling_rises(terms: Terms, rises: Floats) -> list[float]:
     return kept
 
 
-def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] = (1.0,)) -> Floats:
+def _trials(terms: PayTerms, least: Floats, known: Floats, rises: Sequence[float] = (1.0,)) -> Floats:
     """Prices to try, rising. Besides a grid, those that one of the `rises` takes to a quantile or to the cap.
 
     The quantiles find a distribution that is too narrow for the grid.
@@ -124,7 +124,7 @@ def _trials(terms: Terms, least: Floats, known: Floats, rises: Sequence[float] =
     return np.sort(np.clip(np.vstack([grid, known, *(marks / rise for rise in rises)]), least, terms.most), axis=0)
 
 
-def _search(gain: Callable[[Floats], Floats], terms: Terms, trials: Floats) -> Floats:
+def _search(gain: Callable[[Floats], Floats], terms: PayTerms, trials: Floats) -> Floats:
     """Climbs every peak among the trials, and gives the best price found."""
     # Repeats go to the end, where they cannot pass for peaks.
     trials = np.sort(np.where(np.diff(trials, axis=0, prepend=-1) > 0, trials, np.inf), axis=0)

@@ -8,8 +8,8 @@ import numpy as np
 
 from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.greedy import Builder
-from crowdspec.mechanisms.posted_price.pricing import Pricer
-from crowdspec.mechanisms.posted_price.routes import Point, Routes
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter
+from crowdspec.mechanisms.posted_price.routes import Point, PostedRoutes
 from crowdspec.plugin import Floats, Ragged, Run
 
 MOST_BUNDLES = 10_000_000
@@ -24,7 +24,7 @@ _FITTED_ROUTES = 200
 _LEAST_SLOPE = 1e-6
 
 
-def has_long_routes(pricer: Pricer) -> bool:
+def has_long_routes(pricer: PriceSetter) -> bool:
     """Whether the largest pickup point has over `MOST_BUNDLES`, by Knuth's estimate from routes grown at random."""
     crowd, random = pricer.crowd, pricer.crowd.market.replace(day=0).random("bundle count")
     point = max(pricer.alone.ways.points(crowd.market), key=lambda point: len(point.tasks), default=None)
@@ -33,7 +33,9 @@ def has_long_routes(pricer: Pricer) -> bool:
     orders, count = np.empty((1, 0), np.int64), 1.0
     for size in range(1, _LARGEST_SAMPLED + 1):
         orders = np.column_stack([random.choice(orders, _SAMPLES), random.choice(point.tasks, _SAMPLES)])
-        routes = Routes(np.full(_SAMPLES, point.depot), Ragged.from_sizes(np.full(_SAMPLES, size), orders.ravel()))
+        routes = PostedRoutes(
+            np.full(_SAMPLES, point.depot), Ragged.from_sizes(np.full(_SAMPLES, size), orders.ravel())
+        )
         orders = orders[crowd.drive(routes)[1].feasible & (orders[:, :-1] != orders[:, -1:]).all(axis=1)]
         # A bundle may be feasible in every order, so this errs on the low side.
         count *= len(orders) / _SAMPLES * len(point.tasks) / size
@@ -42,7 +44,7 @@ def has_long_routes(pricer: Pricer) -> bool:
     return count > MOST_BUNDLES
 
 
-def searched_plans(pricer: Pricer, greedy: Routes, run: Run) -> tuple[list[Routes], Routes]:
+def searched_plans(pricer: PriceSetter, greedy: PostedRoutes, run: Run) -> tuple[list[PostedRoutes], PostedRoutes]:
     """For each of the searches, its best routes at all points; and all the other routes that were proposed."""
     from crowdspec.mechanisms.posted_price.search import quiet_searches, searched_routes
 
@@ -52,7 +54,7 @@ def searched_plans(pricer: Pricer, greedy: Routes, run: Run) -> tuple[list[Route
     ]
     seeds = crowd.market.replace(day=0).random("route search").integers(2**31, size=_SEARCHES * len(districts))
 
-    def search(job: int) -> list[Routes]:
+    def search(job: int) -> list[PostedRoutes]:
         district, share = districts[job // _SEARCHES], min(1.0, run.threads / (len(seeds) - job))
         part = run.portion(share, quiet=True)
         start = Builder(crowd, alone.fits, part).routes(district)
@@ -64,7 +66,7 @@ def searched_plans(pricer: Pricer, greedy: Routes, run: Run) -> tuple[list[Route
         feasible = crowd.can_drive(best)
         loose = Point(district.depot, district.place, np.sort(best.take(~feasible).tasks.values))
         mended = Builder(crowd, alone.fits, run.portion(quiet=True)).routes(loose)
-        return [Routes.joined([best.take(feasible), mended]), *found]
+        return [PostedRoutes.joined([best.take(feasible), mended]), *found]
 
     results = []
     run.progress(f"Searching for routes: 0 of {len(seeds):,} searches")
@@ -72,8 +74,8 @@ def searched_plans(pricer: Pricer, greedy: Routes, run: Run) -> tuple[list[Route
         for found in run.map(search, range(len(seeds))):
             results.append(found)
             run.progress(f"Searching for routes: {len(results):,} of {len(seeds):,} searches")
-    plans = [Routes.joined([found[0] for found in results[number::_SEARCHES]]) for number in range(_SEARCHES)]
-    others = Routes.joined([routes for found in results for routes in found[1:]])
+    plans = [PostedRoutes.joined([found[0] for found in results[number::_SEARCHES]]) for number in range(_SEARCHES)]
+    others = PostedRoutes.joined([routes for found in results for routes in found[1:]])
     return [plan.take(crowd.can_drive(plan)) for plan in plans], others.take(crowd.can_drive(others))
 
 
@@ -88,7 +90,7 @@ def _districts(crowd: Crowd, point: Point) -> Iterator[Point]:
         left = left[far]
 
 
-def _linear_cost(pricer: Pricer, greedy: Routes) -> tuple[float, Floats]:
+def _linear_cost(pricer: PriceSetter, greedy: PostedRoutes) -> tuple[float, Floats]:
     """The cost of a bundle as such, and each task's prize, in units of the anonymous driver's cost.
 
     They come from a linear fit of the expected cost, on some greedy routes and their beginnings.
@@ -97,7 +99,7 @@ def _linear_cost(pricer: Pricer, greedy: Routes) -> tuple[float, Floats]:
 
     own_fees = pricer.options.fallback_factor is None
     sample = greedy.take(np.arange(0, len(greedy), len(greedy) // _FITTED_ROUTES + 1))
-    market, timetable = pricer.crowd.drive(Routes.joined([sample, sample.beginnings()]))
+    market, timetable = pricer.crowd.drive(PostedRoutes.joined([sample, sample.beginnings()]))
     bundles, worth = timetable.bundles, pricer.prices(market, timetable.bundles)[1]
     fees = bundles.tasks.total(pricer.fees_alone)
     features = np.column_stack([np.ones(len(fees)), market.cost(bundles), fees * own_fees])

@@ -12,7 +12,7 @@ from crowdspec.mechanisms.posted_price.crowd import Crowd
 from crowdspec.mechanisms.posted_price.days import Audience
 from crowdspec.mechanisms.posted_price.ladder import Ladder
 from crowdspec.mechanisms.posted_price.posting import posted
-from crowdspec.mechanisms.posted_price.pricing import Pricer
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter
 from crowdspec.plugin import (
     Allocation,
     Claim,
@@ -121,7 +121,7 @@ class PostedPrice(Mechanism):
                 problems.warn(where, "sums the posted routes, from the pickup point on. Drivers' own detours differ.")
 
     def solve(self, market: Market, run: Run) -> Allocation:
-        pricer = Pricer(Crowd.of(market), self)
+        pricer = PriceSetter(Crowd.of(market), self)
         choose = greedy_choice if self.bundling == "greedy" else optimized_choice
         # A table of drivers leaves days to simulate.
         return posted(pricer, choose(pricer, run.portion(0.8 if len(market.drivers) else 1.0)), run)
@@ -130,7 +130,7 @@ class PostedPrice(Mechanism):
         where = market.where("mechanism.bundling")
         if self.bundling == "greedy":
             raise InputError.at(where, 'greedy bundles come from no model. Set it to "optimized" to export one.')
-        return optimized_model(Pricer(Crowd.of(market), self), run)
+        return optimized_model(PriceSetter(Crowd.of(market), self), run)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         return Audience.of(market, allocation.bundles, run).play(market, np.asarray(allocation.columns["prices"]).T)

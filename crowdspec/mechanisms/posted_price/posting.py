@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.mechanisms.posted_price.choosing import Choice
+from crowdspec.mechanisms.posted_price.choosing import PostedChoice
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.days import Audience, Simulated, simulate
-from crowdspec.mechanisms.posted_price.pricing import Pricer, unassigned
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter, unassigned
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.plugin import Allocation, Floats, Market, Objective, Reason, Run, Texts, routes_of
 
 _LONG_WAIT = 120
 
 
-def posted(pricer: Pricer, choice: Choice, run: Run) -> Allocation:
+def posted(pricer: PriceSetter, choice: PostedChoice, run: Run) -> Allocation:
     crowd, routes = pricer.crowd, choice.posted.routes
     anonymous, timetable = crowd.drive(routes)
     bundles, terms = unassigned(timetable.bundles), pricer.terms(anonymous, timetable.bundles)
@@ -69,7 +69,7 @@ def _label_as_simulated(crowd: Crowd, simulated: Simulated, run: Run) -> dict[st
     return {"figures": "simulated", "days": simulated.days, "standard_error": simulated.standard_error}
 
 
-def _warn_of_waiting(crowd: Crowd, routes: Routes, start: Floats, run: Run) -> None:
+def _warn_of_waiting(crowd: Crowd, routes: PostedRoutes, start: Floats, run: Run) -> None:
     """Windows in clock times with no `ready` would have the driver paid from midnight."""
     tasks = crowd.market.tasks.take(routes.first)
     idle = np.isinf(tasks.ready) & (tasks.earliest > start + routes.lengths(crowd.market)[0] + _LONG_WAIT)

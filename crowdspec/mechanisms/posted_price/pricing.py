@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
-from crowdspec.mechanisms.posted_price.ladder import Ladder, Terms
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.ladder import Ladder, PayTerms
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.plugin import Bundles, Columns, Floats, Market
 
 if TYPE_CHECKING:
@@ -20,20 +20,20 @@ _PRICES_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class Priced(Columns):
+class PricedRoutes(Columns):
     """One row a route and its opening price, from which the other rounds' prices follow."""
 
     opening: Floats
     worth: Floats
     """The expected saving against sending each task to the courier alone."""
-    routes: Routes
+    routes: PostedRoutes
 
-    def followed_by(self, other: Priced) -> Priced:
-        routes = Routes.joined([self.routes, other.routes])
-        return Priced(np.append(self.opening, other.opening), np.append(self.worth, other.worth), routes)
+    def followed_by(self, other: PricedRoutes) -> PricedRoutes:
+        routes = PostedRoutes.joined([self.routes, other.routes])
+        return PricedRoutes(np.append(self.opening, other.opening), np.append(self.worth, other.worth), routes)
 
 
-class Pricer:
+class PriceSetter:
     """The mechanism's options, applied to one market's crowd."""
 
     def __init__(self, crowd: Crowd, options: PostedPrice) -> None:
@@ -41,11 +41,13 @@ class Pricer:
         self.ladder = Ladder(options.rounds, options.increase)
         self.certain = crowd.market.acceptance.certain
 
-    def terms(self, market: Market, bundles: Bundles) -> Terms:
+    def terms(self, market: Market, bundles: Bundles) -> PayTerms:
         """For bundles of any market whose drivers are copies of the anonymous one."""
         cost, options = market.cost(bundles), self.options
         fee = market.fees(bundles) if options.fallback_factor is None else options.fallback_factor * cost
-        return Terms(market.reservation_pay(bundles), options.min_pay_factor * cost, options.max_pay_factor * cost, fee)
+        return PayTerms(
+            market.reservation_pay(bundles), options.min_pay_factor * cost, options.max_pay_factor * cost, fee
+        )
 
     def prices(self, market: Market, bundles: Bundles, opening: Floats | None = None) -> tuple[Floats, Floats]:
         """Each bundle's opening, which is the options' unless it is given, and its worth at that opening."""
@@ -58,9 +60,9 @@ class Pricer:
             worth[rows] += terms.saving(self.ladder.prices(terms, price[rows])) - terms.fee
         return price, worth
 
-    def price(self, routes: Routes) -> Priced:
+    def price(self, routes: PostedRoutes) -> PricedRoutes:
         market, timetable = self.crowd.drive(routes)
-        return Priced(*self.prices(market, timetable.bundles), routes)
+        return PricedRoutes(*self.prices(market, timetable.bundles), routes)
 
     @cached_property
     def fees_alone(self) -> Floats:

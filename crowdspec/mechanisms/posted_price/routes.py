@@ -21,28 +21,28 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Routes(Columns):
+class PostedRoutes(Columns):
     depot: Ints
     """-1 where the tasks have a pickup of their own, which is then the same place for all."""
     tasks: Ragged
     """In the order of delivery."""
 
     @classmethod
-    def of(cls, depot: int, orders: Sequence[Sequence[int] | Ints]) -> "Routes":
+    def of(cls, depot: int, orders: Sequence[Sequence[int] | Ints]) -> "PostedRoutes":
         return cls(np.full(len(orders), depot, np.int32), Ragged.of(orders))
 
     @classmethod
-    def singles(cls, depot: Ints, task: Ints) -> "Routes":
+    def singles(cls, depot: Ints, task: Ints) -> "PostedRoutes":
         return cls(depot.astype(np.int32), Ragged(np.arange(len(task) + 1), task.astype(np.int32)))
 
     @classmethod
-    def driven_in(cls, bundles: Bundles, market: Market) -> "Routes":
+    def driven_in(cls, bundles: Bundles, market: Market) -> "PostedRoutes":
         """The routes of bundles. A depot that `market` does not have stands for the tasks' own pickup."""
         stops, depot = bundles.stops.values, np.where(bundles.depot < len(market.depots), bundles.depot, -1)
         return cls(depot, Ragged(bundles.tasks.starts, stops[(stops != Bundles.DEPOT_STOP) & (stops % 2 == 1)] // 2))
 
     @classmethod
-    def joined(cls, parts: Sequence["Routes"]) -> "Routes":
+    def joined(cls, parts: Sequence["PostedRoutes"]) -> "PostedRoutes":
         return cls.concatenate([cls.of(-1, []), *parts])
 
     @property
@@ -77,12 +77,12 @@ class Routes(Columns):
         legs = Ragged(self.tasks.starts, np.arange(len(ends)))
         return legs.total(minutes), legs.total(distance)
 
-    def beginnings(self) -> "Routes":
+    def beginnings(self) -> "PostedRoutes":
         """Each route cut short after every one of its drop-offs, unless it is very long."""
         routes = self.take(self.tasks.sizes <= _LONGEST_CUT)
         whole, sizes = routes.take(routes.tasks.owners), routes.tasks.positions + 1
         is_kept = whole.tasks.positions < sizes[whole.tasks.owners]
-        return Routes(whole.depot, Ragged.from_sizes(sizes, whole.tasks.values[is_kept]))
+        return PostedRoutes(whole.depot, Ragged.from_sizes(sizes, whole.tasks.values[is_kept]))
 
     def points(self, market: Market) -> list[Point]:
         """Routes of one task each, gathered by pickup point. Only points with several tasks are given."""

@@ -16,7 +16,7 @@ from pyvrp.exceptions import PenaltyBoundWarning
 from pyvrp.IteratedLocalSearch import IteratedLocalSearchCallbacks, IteratedLocalSearchParams
 
 from crowdspec.mechanisms.posted_price.crowd import Crowd
-from crowdspec.mechanisms.posted_price.routes import Point, Routes
+from crowdspec.mechanisms.posted_price.routes import Point, PostedRoutes
 from crowdspec.plugin import Floats
 
 # The whole number that stands for the mean direct trip, in time and in distance, and for a full vehicle.
@@ -43,8 +43,14 @@ def quiet_searches() -> Iterator[None]:
 
 
 def searched_routes(
-    crowd: Crowd, point: Point, per_bundle: float, prize: Floats, start: Routes, seed: int, stop: Callable[[], bool]
-) -> list[Routes]:
+    crowd: Crowd,
+    point: Point,
+    per_bundle: float,
+    prize: Floats,
+    start: PostedRoutes,
+    seed: int,
+    stop: Callable[[], bool],
+) -> list[PostedRoutes]:
     """The last few solutions that improved on all before them, with the best first."""
     data, best = _problem(crowd, point, per_bundle, prize[point.tasks], len(start)), _BestSolutions()
     first = pyvrp.Solution(data, [np.searchsorted(point.tasks, order).tolist() for order in start.tasks])
@@ -59,7 +65,9 @@ def searched_routes(
         initial_solution=first,
     )
     return [
-        Routes.of(point.depot, [point.tasks[[s.idx for s in route if s.is_client()]] for route in solution.routes()])
+        PostedRoutes.of(
+            point.depot, [point.tasks[[s.idx for s in route if s.is_client()]] for route in solution.routes()]
+        )
         for solution in best.solutions[::-1]
     ]
 

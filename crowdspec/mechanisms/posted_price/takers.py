@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.plugin import Bools, Bundles, InputError, Ints, Market, drive
 
 _MOST_PAIRS = 5_000_000
@@ -14,7 +14,7 @@ _FIRST_TRIPS = 64
 _SLACK = 1e-6
 
 
-def has_taker(market: Market, routes: Routes) -> Bools:
+def has_taker(market: Market, routes: PostedRoutes) -> Bools:
     """Most routes find one among the first few trips, so trips are tried in growing batches."""
     found, first = np.zeros(len(routes), bool), 0
     while first < len(market.trips) and not found.all():
@@ -25,7 +25,7 @@ def has_taker(market: Market, routes: Routes) -> Bools:
     return found
 
 
-def takers(market: Market, routes: Routes) -> tuple[Ints, Bundles]:
+def takers(market: Market, routes: PostedRoutes) -> tuple[Ints, Bundles]:
     """Each route with each driver who could drive it, on the driver's best trip; by driver, then by route."""
     rows, parts, count = [np.empty(0, np.int64)], [Bundles.empty()], 0
     for row, part in _feasible_pairs(market, routes, np.arange(len(market.trips))):
@@ -46,7 +46,7 @@ def takers(market: Market, routes: Routes) -> tuple[Ints, Bundles]:
     return route[best], bundles.take(best)
 
 
-def _feasible_pairs(market: Market, routes: Routes, trip: Ints) -> Iterator[tuple[Ints, Bundles]]:
+def _feasible_pairs(market: Market, routes: PostedRoutes, trip: Ints) -> Iterator[tuple[Ints, Bundles]]:
     trips, stops = market.trips.take(trip), routes.stops()
     origins, ends = routes.origins(market)[:, None], market.tasks.dropoff[routes.last][:, None]
     minutes, distance = (length[:, None] for length in routes.lengths(market))

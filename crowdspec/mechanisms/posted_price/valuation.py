@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from crowdspec.mechanisms.posted_price.envelope import worth_envelope
-from crowdspec.mechanisms.posted_price.pricing import Pricer
-from crowdspec.mechanisms.posted_price.routes import Routes
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter
+from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.plugin import (
     Bools,
     Bundles,
@@ -32,7 +32,7 @@ class PostedBundles(Valuation):
 
     anonymous = True
 
-    def __init__(self, pricer: Pricer, among: Bools) -> None:
+    def __init__(self, pricer: PriceSetter, among: Bools) -> None:
         market = pricer.crowd.anonymous
         tasks, depots, rows = market.tasks, market.depots, np.flatnonzero(among)
         keys = np.column_stack([tasks.pickup, np.maximum(tasks.ready, market.trips.start[0])])[rows]
@@ -92,7 +92,7 @@ class PostedBundles(Valuation):
         least_charge = self.market.linear_cost() * (self._pricer.options.min_pay_factor * pay_price)
         return replace(self._envelope, pieces=[piece - least_charge for piece in self._envelope.pieces])
 
-    def bundles(self, routes: Routes) -> Bundles:
+    def bundles(self, routes: PostedRoutes) -> Bundles:
         """Those of the routes that a stand-in can drive, as bundles of this valuation's market."""
         market = self._pricer.crowd.market
         routes = routes.take(self._owners(routes.tasks) < len(self._pickup))
@@ -109,7 +109,7 @@ class PostedBundles(Valuation):
         crowd, worth = self._pricer.crowd, np.full(len(bundles), -np.inf)
         rows = np.flatnonzero(self._owners(bundles.tasks) == bundles.driver)
         if crowd.has_drivers:
-            rows = rows[crowd.can_drive(Routes.driven_in(bundles.take(rows), crowd.market))]
+            rows = rows[crowd.can_drive(PostedRoutes.driven_in(bundles.take(rows), crowd.market))]
         worth[rows] = self._pricer.prices(self.market, bundles.take(rows), None if opening is None else opening[rows])[
             1
         ]

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from crowdspec.acceptance.normal import NormalPay
-from crowdspec.mechanisms.posted_price.ladder import Ladder, Terms
+from crowdspec.mechanisms.posted_price.ladder import Ladder, PayTerms
 from crowdspec.plugin import Acceptance, ReservationPay, hookimpl
 from tests.mechanisms.posted_price.markets import LOGIT, NORMAL, THRESHOLD, scattered, solved, spec_of
 
@@ -56,7 +56,7 @@ def test_each_round_adds_a_share_of_the_opening_up_to_the_cap():
 )
 @example(mean=1.5, sd=0.005, fee=2.0, rounds=4, increase=0.01)  # two peaks of nearly the same height
 def test_no_opening_on_a_fine_grid_beats_the_optimal_one(mean, sd, fee, rounds, increase):
-    terms = Terms(NormalPay(np.array([mean]), np.array([sd])), np.ones(1), np.full(1, 3.0), np.array([fee]))
+    terms = PayTerms(NormalPay(np.array([mean]), np.array([sd])), np.ones(1), np.full(1, 3.0), np.array([fee]))
     [opening] = Ladder(rounds, increase).opening(terms, "optimal")
 
     def cost(first):
@@ -129,7 +129,7 @@ def test_a_plugins_distribution_with_two_peaks_gets_its_best_prices(cap, rounds)
     [(2.395, 0.0174, 3.13, 0.3, 30, 0.05), (0.734, 0.0049, 6.6, 0.0, 30, 0.3), (2.66, 0.0154, 8.97, 0.0, 150, 1.0)],
 )
 def test_a_narrow_distribution_gets_its_best_opening_on_a_long_ladder(mean, sd, fee, least, rounds, increase):
-    terms = Terms(NormalPay(np.array([mean]), np.array([sd])), np.full(1, least), np.full(1, 3.0), np.array([fee]))
+    terms = PayTerms(NormalPay(np.array([mean]), np.array([sd])), np.full(1, least), np.full(1, 3.0), np.array([fee]))
     [opening] = Ladder(rounds, increase).opening(terms, "optimal")
     openings = np.append(opening, np.geomspace(max(least, 0.01), 3, 20_000))
     prices = np.minimum(3, openings * (1 + increase * np.arange(rounds)[:, None]))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from crowdspec.mechanisms.posted_price.crowd import Crowd
-from crowdspec.mechanisms.posted_price.pricing import Pricer
+from crowdspec.mechanisms.posted_price.pricing import PriceSetter
 from crowdspec.mechanisms.posted_price.valuation import PostedBundles
 from crowdspec.plugin import Acceptance, ReservationPay, hookimpl, list_bundles
 from tests.brute_force import job_of
@@ -45,7 +45,7 @@ ALL_MODELS = MODELS | {
 
 
 def valuation_of(job):
-    return PostedBundles(Pricer(Crowd.of(job.market), job.spec.mechanism), np.ones(len(job.market.tasks), bool))
+    return PostedBundles(PriceSetter(Crowd.of(job.market), job.spec.mechanism), np.ones(len(job.market.tasks), bool))
 
 
 def bundles_of(valuation, run):
