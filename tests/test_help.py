@@ -55,7 +55,8 @@ def classes_named(module, node):
     homes = {alias.name: each.module for each in imports for alias in each.names if "crowdspec" in each.module}
     if getattr(node, "name", None) == "__init__":
         return
-    annotations = [getattr(part, key, None) for part in ast.walk(node) for key in ("annotation", "returns")]
+    parts = [node, *ast.walk(node.args)] if isinstance(node, ast.FunctionDef) else ast.walk(node)
+    annotations = [getattr(part, key, None) for part in parts for key in ("annotation", "returns")]
     for name in re.findall(r"\w+", " ".join(ast.unparse(each) for each in annotations if each)):
         found = getattr(importlib.import_module(homes.get(name, module)), name, None)
         if inspect.isclass(found) and is_ours(found) and name not in INTERNAL and name[0] != "_":

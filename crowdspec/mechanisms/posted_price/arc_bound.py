@@ -1,6 +1,6 @@
 """A Lagrangian bound on arcs, for routes from a depot that are too long for pricing to bound.
 
-PostedRoutes that leave one root form an arborescence in which no task has two successors. As in Held and Karp's bound for
+Routes that leave one root form an arborescence in which no task has two successors. As in Held and Karp's bound for
 the travelling salesman, that rule is priced instead of enforced. So is each limit on a route, summed over the routes.
 """
 
@@ -31,11 +31,12 @@ class _Arcs:
     """A table for each limit: the share of it that the arc uses, less 1 from the root. No route sums to over 0."""
 
 
-def arc_bound(valuation: Valuation, run: Run, value: float = 0.0) -> float:
+def arc_bound(valuation: Valuation, run: Run, value: float = 0.0, cap: Linear | None = None) -> float:
     """No choice of bundles is worth more. `value`, the worth of a good choice, only guides the search.
 
     It is infinite unless all tasks are collected at depots, and the envelope has a cap, or one piece that is not 0,
-    which does not reward detours. Drivers count as anonymous, and constraints are ignored.
+    which does not reward detours. Failing those, `cap` must bound every bundle of positive worth. Drivers count as
+    anonymous, and constraints are ignored.
     """
     market, envelope = valuation.market, valuation.envelope(0.0)
     if envelope is None or (market.tasks.pickup >= 0).any() or len(market.tasks) > MOST_TASKS:
@@ -43,7 +44,7 @@ def arc_bound(valuation: Valuation, run: Run, value: float = 0.0) -> float:
     if not len(market.tasks) or not len(market.trips):
         return 0.0
     pieces = [piece for piece in envelope.pieces if not _is_zero(piece)]
-    piece = pieces[0] if len(pieces) == 1 else envelope.cap
+    piece = pieces[0] if len(pieces) == 1 else envelope.cap or cap
     if piece is None or np.max(piece.per_minute) > 0 or np.max(piece.per_distance) > 0 or run.expired:
         return np.inf
     run.progress("Bounding the value of the routes")

@@ -17,6 +17,7 @@ from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.mechanisms.posted_price.valuation import PostedBundles
 from crowdspec.plugin import (
     InputError,
+    Linear,
     Market,
     NoSolutionError,
     Packing,
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
     import linopy
 
 _ROUNDING = 1e-7
+_PRICED_TASKS = 80
+_PRICED_ROUTE = 10
+"""In a market of no more tasks, whose good routes are no longer, the engine follows the local search."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +80,11 @@ def optimized_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
     if is_long and is_exact and not run.registry.model_extenders:
         from crowdspec.mechanisms.posted_price.arc_bound import arc_bound
 
-        bound = arc_bound(valuation, run.portion(0.5), math.fsum(start.worth) - apart)
-    if is_long and is_free:
+        # A bundle saves no more than if it were surely taken at the least pay.
+        cap = Linear.total(pricer.fees_alone) - valuation.market.linear_cost() * pricer.options.min_pay_factor
+        bound = arc_bound(valuation, run.portion(0.5), math.fsum(start.worth) - apart, cap)
+    is_within_reach = len(pickup) <= _PRICED_TASKS and start.routes.tasks.sizes.max(initial=0) <= _PRICED_ROUTE
+    if is_long and is_free and not (is_exact and is_within_reach):
         return PostedChoice(_packed(pricer, pool, start, run), _reasons(pricer, pool, Reason.NOT_ALONE), apart + bound)
 
     try:
