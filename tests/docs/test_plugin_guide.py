@@ -15,7 +15,8 @@ import pytest
 import crowdspec
 from crowdspec import plugin
 from crowdspec.registry import HOOKS
-from tests.markets import bid_market
+from tests.brute_force import best_packing, best_routes, columns_from, job_of
+from tests.markets import bid_market, random_spec
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
 # A file is a paragraph that opens with its name, and then a block of code.
@@ -78,6 +79,20 @@ def test_the_model_hook_of_the_guide():
         crowdspec.solve(crowdspec.load(spec, plugins=plugins)).summary["tasks_by_crowd"] for plugins in ([], [module])
     ]
     assert carried == [4, 3]
+
+
+def test_the_valuation_of_the_guide_is_priced_and_finds_the_best_packing(tmp_path):
+    module = types.ModuleType("cost_plus")
+    exec(FILES["cost_plus.py"], vars(module))
+    spec = random_spec(3, tmp_path, tasks=5, drivers=3) | {"mechanism": {"kind": "cost_plus"}}
+    job = job_of(spec, plugins=[module])
+    market, values = job.market, {}
+    for (driver, tasks), route in best_routes(market).items():
+        values[driver, tasks] = market.tasks.outsource_cost[list(tasks)].sum() - 1.2 * max(route.dislike, 0)
+    with columns_from("priced"):
+        outcome = job.solve()
+    assert outcome.status == "optimal"
+    assert 0 < outcome.summary["savings"] == pytest.approx(best_packing(values))
 
 
 def test_the_reference_has_every_hook_and_exactly_the_public_names():

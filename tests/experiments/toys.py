@@ -25,6 +25,7 @@ ACCEPTANCE = {
         "value_of_time": 30,
         "classes": {"all": {"intercept": -1, "pay": 0.9, "detour_distance": -0.6}},
     },
+    "uniform": {"kind": "uniform", "value_of_time": 30, "low": 0.6, "high": 2.0},
     "choice": {"kind": "choice", "value_of_time": 30, "shipper_sensitivity": 1, "driver_sensitivity": 1},
 }
 
