@@ -3,12 +3,13 @@
 import json
 import tempfile
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import crowdspec
 from benchmarks.central_planner import planned_cost
-from benchmarks.harness import ROOT, SHARED, Measured, Table, cases_of, command, duration, reference_case
+from benchmarks.harness import ROOT, SHARED, Measured, Table, cases_of, command, duration, reference_case, timed
 
 CASES = SHARED / "cases"
 CELL_SECONDS = 10
@@ -45,6 +46,7 @@ def run() -> Iterator[Table]:
     yield central_planner(runs)
     yield crossed()
     yield hard()
+    yield modelled()
 
 
 def wide(runs: Runs) -> Table:
@@ -114,6 +116,38 @@ def hard() -> Table:
     return table
 
 
+def modelled() -> Table:
+    table = Table(
+        "Rules in the user's labels",
+        "`crowdspec.solve` on the store of 60 × 30 under `offers`, with libraries loaded. The model's build counts.",
+        ["rule", "written in", "answer", "time"],
+    )
+    free = crowdspec.load(CASES / "wide/store-60-few-drivers.toml", settings={"constraints": []})
+
+    def through_the_model() -> crowdspec.Outcome:
+        model = crowdspec.model(free)
+        model.add_constraints(model.variables["works"].sum() <= 8)
+        return crowdspec.solve(free, model=model)
+
+    def constrained(**rule: object) -> Callable[[], crowdspec.Outcome]:
+        return lambda: crowdspec.solve(free.changed({"constraints": [rule]}))
+
+    through_the_model()
+    for title, place, work in (
+        ("at most 8 drivers", "the spec", constrained(measure="drivers", at_most=8)),
+        ("at most 8 drivers", "`crowdspec.model`", through_the_model),
+        (
+            "15 tasks a class, softly",
+            "the spec",
+            constrained(measure="tasks", per="drivers.class", at_least=15, penalty=1),
+        ),
+        ("a budget of 100", "the spec", constrained(measure="pay", at_most=100)),
+    ):
+        outcome, seconds = timed(work)
+        table.add(title, place, _in_words(outcome.status, outcome.objective.gap), duration(seconds))
+    return table
+
+
 def _solve(spec: str, settings: dict[str, Any], *, anonymous: bool = False) -> Measured:
     """Through a copy of the spec, since `--set` cannot remove a table."""
     path = CASES / spec
@@ -137,5 +171,8 @@ def _solve(spec: str, settings: dict[str, Any], *, anonymous: bool = False) -> M
 
 
 def _verdict(measured: Measured) -> str:
-    status, gap = measured.result["status"], measured.result["objective"]["gap"]
+    return _in_words(measured.result["status"], measured.result["objective"]["gap"])
+
+
+def _in_words(status: str, gap: float | None) -> str:
     return status if status == "optimal" else "no bound" if gap is None else f"gap {100 * gap:.2g}%"

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from crowdspec.experiments.sweep import sweep
     from crowdspec.hookspecs import hookimpl
     from crowdspec.outcome.result import Outcome, read_result
-    from crowdspec.solving import load, solve
+    from crowdspec.solving import load, model, solve
     from crowdspec.spec.spec import Spec
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "compare",
     "hookimpl",
     "load",
+    "model",
     "read_result",
     "solve",
     "sweep",
@@ -39,7 +40,7 @@ _NAMES_IN_MODULE = {
     "experiments.sweep": ["sweep"],
     "hookspecs": ["hookimpl"],
     "outcome.result": ["Outcome", "read_result"],
-    "solving": ["load", "solve"],
+    "solving": ["load", "model", "solve"],
     "spec.spec": ["Spec"],
 }
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from crowdspec.acceptance.base import Acceptance
     from crowdspec.design.mechanism import Mechanism
+    from crowdspec.design.rule import Rule
     from crowdspec.market.market import Market
     from crowdspec.routing.problem import RouteOracle
     from crowdspec.tables.source import FileFormat
@@ -48,6 +49,12 @@ def crowdspec_route_oracles() -> list[type[RouteOracle]]:
 @hookspec
 def crowdspec_file_formats() -> list[type[FileFormat]]:
     """Classes that `[agents.source] format` may name."""
+    raise NotImplementedError
+
+
+@hookspec
+def crowdspec_rules() -> list[type[Rule]]:
+    """Classes that the `kind` of a `[[rules]]` entry may name."""
     raise NotImplementedError
 
 

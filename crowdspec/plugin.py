@@ -13,18 +13,20 @@ from crowdspec.design.bidding import Bidding
 from crowdspec.design.clarke import Pivots, clarke_pivots
 from crowdspec.design.games import Game, Lie, Report, Share
 from crowdspec.design.mechanism import Mechanism
+from crowdspec.design.rule import Rule
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.columns import Columns, Ids
 from crowdspec.market.linear import Envelope, Linear
 from crowdspec.market.market import Market, Needs
+from crowdspec.market.prices import ShadowPrices
 from crowdspec.optimise.modelling import new_model
 from crowdspec.optimise.solution import MatrixSolution, ModelSolution, solve_matrix, solve_model
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.outcome.rows import routes_of
 from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
-from crowdspec.packing.problem import Packed, Packing, is_unconstrained
+from crowdspec.packing.problem import Packed, Packing, added_rules, is_unconstrained
 from crowdspec.packing.reasons import Reason
 from crowdspec.packing.scan import Turns
 from crowdspec.packing.selection import select
@@ -82,8 +84,10 @@ __all__ = [
     "RouteOracle",
     "Routes",
     "RoutingProblem",
+    "Rule",
     "Run",
     "Selection",
+    "ShadowPrices",
     "Share",
     "SourceData",
     "Table",
@@ -95,6 +99,7 @@ __all__ = [
     "TravelOracle",
     "TravelRequest",
     "Valuation",
+    "added_rules",
     "budget_claim",
     "clarke_pivots",
     "did_you_mean",

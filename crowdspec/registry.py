@@ -20,6 +20,7 @@ HOOK_OF_ROLE = {
     "travel": "crowdspec_travel_oracles",
     "routing": "crowdspec_route_oracles",
     "format": "crowdspec_file_formats",
+    "rule": "crowdspec_rules",
 }
 HOOKS = [*HOOK_OF_ROLE.values(), "crowdspec_extend_model"]
 # By name, since these classes stand in the layers above.
@@ -29,6 +30,7 @@ _BASE_OF_ROLE = {
     "travel": "TravelOracle",
     "routing": "RouteOracle",
     "format": "FileFormat",
+    "rule": "Rule",
 }
 
 

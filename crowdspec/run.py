@@ -46,16 +46,27 @@ class Run:
     ) -> None:
         self.solver = solver or SolverOptions()
         """The spec's `[solver]`: `name`, `time_limit`, `gap` and `threads`."""
-        self.registry = registry or Registry()
-        """The loaded plugins. Its class is internal, and may change."""
+        self._registry = registry
         self.problems = Problems()
         """Where warnings gather. Pass it to anything that takes a `Problems`."""
         self.stop = np.zeros(1, np.int32)
         """For kernels to poll: `map` sets it to 1 when time is up or the work is abandoned."""
+        self.records: list[Any] | None = None
+        """Where the engine notes its answers during a solve. This is internal, and may change."""
         self._progress = progress
         self._clock = Clock()
         self._deadline = self.solver.time_limit or math.inf
         self._remembered: dict[str, tuple[Sequence[object], Any]] = {}
+
+    @property
+    def registry(self) -> Registry:
+        """The loaded plugins. Its class is internal, and may change."""
+        self._registry = self._registry or Registry()
+        return self._registry
+
+    @registry.setter
+    def registry(self, registry: Registry) -> None:
+        self._registry = registry
 
     @property
     def elapsed(self) -> float:

@@ -1,21 +1,25 @@
 """From a spec to an outcome."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from crowdspec.base.errors import InputError, Problems
+from crowdspec.base.errors import InputError, Problems, listed
+from crowdspec.design.allocating import Allocated, allocated
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.build import build_market
+from crowdspec.market.constraints import check_constraints
 from crowdspec.market.market import Market
 from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
-from crowdspec.packing.constraints import check_constraints
 from crowdspec.run import Progress, Run
 from crowdspec.spec.spec import Draft, Spec, SpecLike
+
+if TYPE_CHECKING:
+    import linopy
 
 
 def load(
@@ -33,9 +37,34 @@ def load(
     return Draft.read(source, plugins).resolve(scenario, settings)
 
 
-def solve(spec: Spec | SpecLike, *, progress: Progress | None = None) -> Outcome:
-    """Run the spec's mechanism on its market. `progress` is called with a line of text as the work goes on."""
-    return prepare(as_spec(spec), progress).solve()
+def solve(spec: Spec | SpecLike, *, progress: Progress | None = None, model: linopy.Model | None = None) -> Outcome:
+    """Run the spec's mechanism on its market. `progress` is called with a line of text as the work goes on.
+
+    `model` comes from `crowdspec.model`, with your additions. Afterwards each of its variables has its `solution`.
+    """
+    job = prepare(as_spec(spec), progress, model)
+    answer = allocated(job.spec.mechanism, job.market, job.run)
+    if model is not None:
+        from crowdspec.design.labelled import set_solution
+
+        assert answer.record is not None
+        value = -answer.record.value if job.market.sides.is_minimised else answer.record.value
+        set_solution(model, answer.variables(), value, proved=answer.allocation.status == "optimal")
+    return job.outcome(job.detailed(answer))
+
+
+def model(spec: Spec | SpecLike) -> linopy.Model:
+    """The market as a linopy model in its own labels, to add to and then give to `solve`.
+
+    Its variables are `served` over `task`; `works`, `pay`, `detour_time` and `detour_distance` over `driver`;
+    `carries` over both; and `saving`, which it maximises. The tables' columns are their coordinates. The spec's
+    `[[rules]]` are in it already, and its `[[constraints]]` also hold.
+    """
+    from crowdspec.design.labelled import labelled_model
+
+    spec = as_spec(spec)
+    needs = spec.mechanism.needs()
+    return labelled_model(build_market(spec, needs, Problems()), spec.rules, anonymous=not needs.drivers)
 
 
 def as_spec(spec: Spec | SpecLike) -> Spec:
@@ -51,7 +80,11 @@ class Job:
     run: Run
 
     def solve(self) -> Outcome:
-        return self.outcome(allocate(self.spec.mechanism, self.market, self.run))
+        return self.outcome(self.detailed(allocated(self.spec.mechanism, self.market, self.run)))
+
+    def detailed(self, answer: Allocated) -> Allocation:
+        with self.run.watching_compilation():
+            return answer.with_details()
 
     def outcome(self, allocation: Allocation) -> Outcome:
         mechanism = self.spec.mechanism
@@ -67,7 +100,7 @@ class Job:
         )
 
 
-def prepare(spec: Spec, progress: Progress | None = None) -> Job:
+def prepare(spec: Spec, progress: Progress | None = None, model: linopy.Model | None = None) -> Job:
     """Read the tables and make every check that needs no solve."""
     run = Run(spec.document.solver, spec.draft.registry, progress)
     run.warnings.extend([*run.registry.faults, *spec.draft.warnings])
@@ -75,6 +108,8 @@ def prepare(spec: Spec, progress: Progress | None = None) -> Job:
     try:
         with run.watching_compilation():
             market = build_market(spec, spec.mechanism.needs(), run.problems)
+        if spec.rules or model is not None:
+            market = _extended(market, spec, model)
         check_market(market, spec.mechanism, run.problems)
         if run.solver.name != "highs":
             from crowdspec.optimise.solvers import check_solver
@@ -87,6 +122,14 @@ def prepare(spec: Spec, progress: Progress | None = None) -> Job:
     return Job(spec, market, run)
 
 
+def _extended(market: Market, spec: Spec, own: linopy.Model | None) -> Market:
+    from crowdspec.design.labelled import labelled_model, side_model
+
+    anonymous = not spec.mechanism.needs().drivers
+    model = labelled_model(market, spec.rules, anonymous=anonymous) if own is None else own
+    return market.replace(extension=side_model(model, market, spec.rules, anonymous=anonymous, is_own=own is not None))
+
+
 def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> None:
     """Raise if the mechanism, the acceptance model or the constraints cannot work on this market."""
     needs = mechanism.needs()
@@ -97,6 +140,11 @@ def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> No
         )
     else:
         check_constraints(market, problems)
+    if market.extension and not needs.constraints:
+        sources = listed(market.extension.sources)
+        problems.error(
+            market.where("rules"), f"{mechanism.kind} cannot honour {sources}. Remove it, or change mechanism."
+        )
     warn_of_ignored(market, mechanism.kind, needs, problems)
     if market.bids is None:
         market.acceptance.check(market, problems)
@@ -107,12 +155,4 @@ def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> No
 
 def allocate(mechanism: Mechanism, market: Market, run: Run) -> Allocation:
     """Run a mechanism, and refuse an answer that could not be carried out."""
-    with run.watching_compilation():
-        allocation = mechanism.solve(market, run)
-    bundles = allocation.bundles
-    for what, used in (("task", bundles.tasks.values), ("driver", bundles.driver[bundles.driver >= 0])):
-        if np.bincount(used, minlength=1).max() > 1:
-            raise RuntimeError(f"the mechanism {mechanism.kind!r} used a {what} twice")
-    if len(allocation.pay) != len(bundles) or not np.isfinite(allocation.pay).all():
-        raise RuntimeError(f"the mechanism {mechanism.kind!r} did not give each bundle a finite pay")
-    return allocation
+    return allocated(mechanism, market, run).allocation

@@ -14,6 +14,7 @@ from crowdspec.market.market import Market
 
 _GRID = 64
 _ZOOMS = 40
+_LEAST_CHANCE = 1e-9
 
 
 class ReservationPay(ABC):
@@ -29,6 +30,13 @@ class ReservationPay(ABC):
     @abstractmethod
     def quantile(self, share: Floats) -> Floats:
         """The least pay that is accepted with a chance of at least `share`, which is in (0, 1)."""
+
+    def with_a_chance(self, pay: Floats) -> Floats:
+        """This pay; or, where it is sure to be refused, about the least that is not."""
+        is_hopeless = self.probability(pay) <= 0
+        return (
+            np.where(is_hopeless, self.quantile(np.full(pay.shape, _LEAST_CHANCE)), pay) if is_hopeless.any() else pay
+        )
 
     def best_pay(self, worth: Floats, at_least: Floats | float = 0.0) -> Floats:
         """The pay, from `at_least` up, that maximises its chance of acceptance times `worth` less the pay.

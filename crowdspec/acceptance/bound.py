@@ -86,8 +86,9 @@ class PayBound:
         slopes = np.concatenate([chance[:-1], chance[1:]])
         costs = (slopes + pay_price) * np.tile(z, 2)
 
-        # The t at which each chance is the best, and chords with equal errors between them.
-        t = np.maximum.accumulate(np.diff(costs[: len(z)]) / np.diff(chance[:-1]))
+        # The t at which each chance is the best, and chords with equal errors between them. Under a price on pay
+        # the lowest chances are never the best, and they take the t of the first that is.
+        t = np.minimum.accumulate((np.diff(costs[: len(z)]) / np.diff(chance[:-1]))[::-1])[::-1]
         t = t[: max(2, int(np.searchsorted(t, reach)))]
         is_scale = not np.any(self.spread.constant)
         # A spread that is the route's cost shrinks as t grows, and the error in money with it.

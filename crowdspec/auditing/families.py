@@ -76,7 +76,7 @@ class MarketFamily:
             (rule.measure, side)
             for rule in self.spec.document.constraints
             for side in ("at_most", "at_least")
-            if getattr(rule, side) is not None
+            if getattr(rule, side) is not None and "." not in rule.measure
         ]
         if not choose.pick([False, True] if own else [False] * 5 + [True]):
             return {}

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crowdspec.design.allocating import broken_row
 from crowdspec.design.games import tasks_in_words
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.market.sources import RULES
 from crowdspec.outcome.allocation import Allocation
-from crowdspec.packing.constraints import counted
 
 # Wider than the language's tolerance, since sums taken in another order round differently.
 _SLACK = 1e-7
@@ -113,13 +113,8 @@ def _oversized(market: Market, allocation: Allocation) -> Iterator[str]:
 
 
 def _broken_constraints(market: Market, allocation: Allocation) -> Iterator[str]:
-    for rule in market.constraints:
-        total = math.fsum(counted(rule, market, allocation.bundles, allocation.pay))
-        slack = 1e-6 * max(1.0, abs(total))  # solvers keep a row no more tightly
-        if (rule.at_most is not None and total > rule.at_most + slack) or (
-            rule.at_least is not None and total < rule.at_least - slack
-        ):
-            yield f"The constraint '{rule}' is broken: the sum is {total:.6g}"
+    if broken := broken_row(market, allocation):
+        yield f"The result breaks {broken}"
 
 
 def _order_fault(market: Market, bundles: Bundles, row: int) -> str | None:

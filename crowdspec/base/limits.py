@@ -15,6 +15,10 @@ BUNDLES = 5_000_000
 """Bundles that are listed, and bids in a table."""
 PAIRS_WITHIN_REACH = 200_000_000
 """Pairs of a trip and a task that it could carry, where bundles are priced."""
+CONSTRAINT_PAIRS = 30_000_000
+"""Pairs of a driver and a task in one constraint that filters or groups both."""
+MODEL_PAIRS = 5_000_000
+"""Pairs of a driver and a task, up to which the labelled model has `carries`."""
 BID_TASKS = 50_000_000
 """Tasks named in all the bids of a table together."""
 TASKS_WITHIN_REACH = 3_000

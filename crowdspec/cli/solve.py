@@ -16,16 +16,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.base.writing import check_target
+    from crowdspec.design.allocating import allocated
     from crowdspec.outcome.tables import CSV_FILES
     from crowdspec.outcome.text import print_outcome
-    from crowdspec.solving import allocate, prepare
+    from crowdspec.solving import prepare
 
     with showing_progress() as progress:
         job = prepare(spec_of(arguments), progress)
         targets = [arguments.out / name for name in ("result.json", *CSV_FILES)] if arguments.out else []
         for target in [*targets, *filter(None, [arguments.report])]:
             check_target(target, job.market.files.inputs)
-        allocation = allocate(job.spec.mechanism, job.market, job.run)
+        allocation = job.detailed(allocated(job.spec.mechanism, job.market, job.run))
         outcome = job.outcome(allocation)
         progress("Writing the result")
         if arguments.out:

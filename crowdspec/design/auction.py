@@ -8,22 +8,25 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.errors import Problems
+from crowdspec.base.errors import Problems, listed
 from crowdspec.base.options import Count
 from crowdspec.design.bidding import Bidding, Savings, collect_bids
-from crowdspec.design.clarke import ALLOCATION_SHARE, Pivots, clarke_pivots, priced_winners, without_gap
+from crowdspec.design.clarke import ALLOCATION_SHARE, Pivots, check_unit, clarke_pivots, priced_winners, without_gap
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market, Needs
+from crowdspec.market.side_model import Measure
 from crowdspec.market.sources import RULES
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.packing.budget import Budget, warn_if_given_up
 from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
 from crowdspec.packing.listing import listed_if_better
-from crowdspec.packing.problem import Packed, Packing
+from crowdspec.packing.problem import Packed, Packing, added_rules
 from crowdspec.packing.reasons import reasons_for, worthwhile_tasks
+from crowdspec.packing.record import Record, note
 from crowdspec.packing.scan import Turns, listed_turns
+from crowdspec.packing.sides import total_value
 from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 
@@ -51,6 +54,9 @@ class Auction(Mechanism):
 
     sees_draws: ClassVar[bool] = True
 
+    pays_bids: ClassVar[bool] = False
+    """Whether a winner's pay is its bid, so that it can be limited."""
+
     max_bids: Count | None = None
     """How many bids a driver may make. It keeps those with the greatest saving."""
 
@@ -58,13 +64,15 @@ class Auction(Mechanism):
         return Needs(reads=frozenset({"agents.bids"}), constraints=True, costs=False)
 
     def check(self, market: Market, problems: Problems) -> None:
-        for where, constraint in market.placed_constraints():
-            if constraint.measure == "pay":
-                problems.error(
-                    where,
-                    f"{self.kind} sets pay after it has chosen the winners, and holding it to a limit ({constraint}) "
-                    "would void its guarantees. Limit tasks or drivers instead, or use a mechanism that posts its pay.",
-                )
+        limits = [(where, str(rule)) for where, rule in market.placed_constraints() if rule.measure == "pay"]
+        if market.extension and market.extension.uses(Measure.PAY):
+            limits.append((market.where("rules"), listed(market.extension.sources)))
+        for where, limit in [] if self.pays_bids else limits:
+            problems.error(
+                where,
+                f"{self.kind} sets pay after it has chosen the winners, and holding it to a limit ({limit}) "
+                "would void its guarantees. Limit tasks or drivers instead, or use a mechanism that posts its pay.",
+            )
         if market.bids is not None:
             for name in [name for name in _UNUSED_WITH_BIDS if name in market.given]:
                 problems.warn(
@@ -79,7 +87,7 @@ class Auction(Mechanism):
         """Bids, and the rows of those that together cost least. In a large market only the winning bids are made."""
         bidding, pricer = self._source(market, run)
         if pricer is None:
-            best = pack(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
+            best = pack(self._packing(market, bidding), run)
         else:
             bidding, best, _ = _priced_winners(pricer, Budget(run), 0.0)
         if not best.proved:
@@ -91,6 +99,7 @@ class Auction(Mechanism):
         bidding, pricer = self._source(market, run)
         if pricer is None:
             return bidding, clarke_pivots(market, bidding, run, tolerance)
+        check_unit(market, run)
         run = without_gap(market, run)
         bidding, best, solver = _priced_winners(pricer, Budget(run).portion(ALLOCATION_SHARE), tolerance)
         return bidding, priced_winners(market, bidding, best, solver, run)
@@ -120,8 +129,11 @@ class Auction(Mechanism):
         return self.bidding(market, run.portion(0.5)), None
 
     def model(self, market: Market, run: Run) -> linopy.Model:
-        bidding = self.bidding(market, run)
-        return packing_model(Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete), run)
+        return packing_model(self._packing(market, self.bidding(market, run)), run)
+
+    def _packing(self, market: Market, bidding: Bidding) -> Packing:
+        pay = bidding.bids.amount if self.pays_bids else None
+        return Packing(market, bidding.bids.bundles, bidding.saving, pay, complete=bidding.complete)
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         """A winner carries its bundle, and its bid was its reservation pay."""
@@ -155,7 +167,8 @@ class Auction(Mechanism):
         won = bidding.bids.take(winners)
         outsourced = np.ones(len(market.tasks), bool)
         outsourced[won.bundles.tasks.values] = False
-        total_cost = math.fsum([*won.amount, *market.tasks.outsource_cost[outsourced]])
+        penalty = market.penalty(won.bundles, pay)
+        total_cost = math.fsum([*won.amount, *market.tasks.outsource_cost[outsourced], penalty])
         stopped_early = stopped_early or not bidding.complete
         if not bidding.complete:
             most_saving = _most_that_could_be_saved(market)
@@ -164,7 +177,7 @@ class Auction(Mechanism):
             bound = total_cost
         elif most_saving is not None and math.isfinite(most_saving):
             bound = min(total_cost, max(0.0, math.fsum(market.tasks.outsource_cost) - most_saving))
-            if bound == 0 and not stopped_early:  # true of every market, so it says nothing
+            if bound == 0 and not (stopped_early or market.sides.objective):  # true of every market, so it says nothing
                 bound = None
         if (reasons := bidding.reasons) is None:
             worthwhile = worthwhile_tasks(market, bidding.bids.bundles, bidding.saving)
@@ -188,14 +201,27 @@ def _priced_winners(pricer: Pricer, budget: Budget, tolerance: float) -> tuple[B
     from crowdspec.packing.priced import PricedSearch, unlisted_reasons
 
     market, search = pricer.valuation.market, PricedSearch(pricer, budget, tolerance, None, serve_all=False)
-    won, saving, _ = search.solve(bound=_most_that_could_be_saved(market))
-    value, solver = math.fsum(saving), search.solver
+    most = _most_that_could_be_saved(market) if market.sides.keeps_objective else math.inf
+    (won, saving, pay), solver = search.solve(bound=most), search.solver
+    value = value if math.isfinite(value := total_value(market, won, saving, pay)) else solver.best.value
     best = Packed(np.arange(len(won)), value, value if solver.is_proved else max(value, solver.bound), solver.is_proved)
+    note(budget.run, Record(won, saving, pay, value, best.bound, solver.shadow_prices))
     return Savings(market).bidding(won, unlisted_reasons(pricer.valuation, won, budget.run)), best, solver
 
 
-def budget_claim(market: Market, reason: str) -> Claim:
-    """Budget balance, for a mechanism that pays no driver more than the courier would charge for the same tasks."""
+def budget_claim(market: Market, reason: str, run: Run | None = None) -> Claim:
+    """Budget balance, for a mechanism that pays no driver more than the courier would charge for the same tasks.
+
+    With `run`, that is so only while nothing can call for a bundle that makes a loss.
+    """
+    if run and (added := added_rules(market, run)):
+        return Claim("budget_balanced", False, f"{listed(added)} may call for a bundle that makes a loss")
+    sides = market.sides
+    if run and (
+        sides.rewards(Measure.WORKS, Measure.TASKS, Measure.PAY)
+        or sides.uses(Measure.DETOUR_TIME, Measure.DETOUR_DISTANCE)
+    ):
+        return Claim("budget_balanced", False, "a constraint may call for a bundle that makes a loss")
     short = np.flatnonzero(market.tasks.fare < market.tasks.outsource_cost)
     if len(short):
         return Claim(

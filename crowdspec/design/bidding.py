@@ -59,12 +59,15 @@ class Savings(Valuation):
     def bid(self, bundles: Bundles) -> Floats:
         return self.market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver])
 
+    def pay(self, bundles: Bundles) -> Floats:
+        return self.bid(bundles)
+
     def worth(self, bundles: Bundles) -> Floats:
         return self.market.fees(bundles) - self.bid(bundles)
 
     def envelope(self, pay_price: Rate) -> Envelope:
         fees = Linear.total(self.market.tasks.outsource_cost)
-        return self.market.acceptance.pay_bound(self.market).saving(fees, self._quantiles)
+        return self.market.acceptance.pay_bound(self.market).saving(fees, self._quantiles, pay_price)
 
     def bidding(self, bundles: Bundles, reasons: Texts) -> Bidding:
         """Of these bundles alone."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
-from crowdspec.base.errors import NoSolutionError
+from crowdspec.base.errors import InputError, NoSolutionError, listed
 from crowdspec.design.bidding import Bidding
 from crowdspec.market.market import Market
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.engine import Packer
-from crowdspec.packing.problem import Packed, Packing, is_unconstrained
+from crowdspec.packing.problem import Packed, Packing, added_rules, is_unconstrained
 from crowdspec.packing.solver import Solver
 from crowdspec.run import Run
 
@@ -41,7 +41,23 @@ def clarke_pivots(market: Market, bidding: Bidding, run: Run, tolerance: float =
     run = without_gap(market, run)
     packing = Packing(market, bidding.bids.bundles, bidding.saving, complete=bidding.complete)
     packer = Packer(packing, Budget(run).portion(ALLOCATION_SHARE), tolerance)
-    return priced_winners(market, bidding, packer.solve(), packer.solver, run)
+    check_unit(market, run, packing if packer.hook_changes_objective else None)
+    return priced_winners(market, bidding, packer.noted(packer.solve()), packer.solver, run)
+
+
+def check_unit(market: Market, run: Run, changed: Packing | None = None) -> None:
+    """Refuse an objective that is not in money. `changed` is a packing whose objective a plugin's hook changes."""
+    is_money = market.sides.saving_weight == 1
+    if changed is not None and is_money:
+        from crowdspec.packing.model import counts_savings_once
+
+        is_money = counts_savings_once(changed, run)
+    if not is_money:
+        raise InputError.at(
+            market.where("mechanism.kind"),
+            f"pay is a difference of the objective, and under {listed(added_rules(market, run))} that is not in money. "
+            "Keep the saving in the objective with a weight of 1, and add terms in money; or use first_price.",
+        )
 
 
 def without_gap(market: Market, run: Run) -> Run:
@@ -62,6 +78,12 @@ def priced_winners(market: Market, bidding: Bidding, best: Packed, solver: Solve
     # Exact optima never leave this range; after an early stop, it keeps pay between the bid and the courier's fee.
     most = saving if is_unconstrained(market, run) else np.inf
     added = np.clip(np.where(np.isfinite(found), best.value - found, saving), 0.0, most)
+    if added_rules(market, run) and len(dear := drivers[added > np.maximum(saving, 0.0) + 1e-6]):
+        run.warn(
+            market.where("mechanism.kind"),
+            f"under {listed(added_rules(market, run))}, driver {listed(market.drivers.ids.names(dear))} is paid more "
+            "than the courier would charge. A winner gets all that it adds to the objective, counted as money.",
+        )
     bids, pay_range = bidding.bids.amount[best.chosen], None
     if not (best.proved and proved.all() and bidding.complete):
         low, high = (best.value - bound, best.bound - found) if bidding.complete else (0.0, np.inf)

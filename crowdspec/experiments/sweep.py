@@ -156,6 +156,7 @@ def _versions(spec: Spec) -> dict[str, str]:
     """Of crowdspec, and of the plugins that the spec uses."""
     registry = spec.draft.registry
     used = [registry.components[role][getattr(spec, role).kind].package for role in DEFAULT_KINDS]
+    used += [registry.components["rule"][rule.kind].package for rule in spec.rules]
     packages = sorted({"crowdspec", *used, *(name.partition(" ")[0] for name in registry.model_extenders)})
     return {f"the version of {package}": _version(package) for package in packages}
 

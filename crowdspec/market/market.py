@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -16,8 +18,11 @@ from crowdspec.base.files import Files
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.agents import Depots, Drivers, Tasks, Trips
 from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.market.constraints import side_model_of
 from crowdspec.market.linear import Linear
-from crowdspec.spec.sections import BundleRules, Constraint, TableSource
+from crowdspec.market.side_model import SideModel
+from crowdspec.spec.constraints import Constraint
+from crowdspec.spec.sections import BundleRules, TableSource
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Places, Travel
 
@@ -55,9 +60,9 @@ class Needs:
     fees: bool = True
     """Whether every task must have an `outsource_cost`."""
     drivers: bool = True
-    """Whether there must be a table of drivers."""
+    """Whether there must be a table of drivers. If not, the labelled model has one driver, `crowd`."""
     constraints: bool = False
-    """Whether it honours `[[constraints]]`. If not, they are refused."""
+    """Whether it honours `[[constraints]]` and `[[rules]]`, as `select` and `pack` do. If not, they are refused."""
     costs: bool = True
     """Whether it may use drivers' cost rates itself, and not only through the acceptance model."""
 
@@ -103,6 +108,13 @@ class Market:
     """The spec's file name."""
     day: int = 0
     """Which simulated day this is. Each has draws of its own."""
+    extension: SideModel | None = None
+    """What `[[rules]]`, or a model of the user's, add to the problem. Its class is internal, and may change."""
+
+    @cached_property
+    def sides(self) -> SideModel:
+        """The `constraints` and the `extension` together, as the engine reads them. Its class is internal."""
+        return side_model_of(self)
 
     def replace(self, **changes: Any) -> Market:
         """A copy with these fields changed. Nothing is checked again."""
@@ -151,6 +163,14 @@ class Market:
     def fees(self, bundles: Bundles) -> Floats:
         """What the courier would charge for each bundle's tasks."""
         return bundles.tasks.total(self.tasks.outsource_cost)
+
+    def penalty(self, bundles: Bundles, pay: Floats) -> float:
+        """What the soft constraints charge if these are the chosen bundles."""
+        rows = self.sides.rows
+        if not (is_soft := np.isfinite(rows.penalty)).any():
+            return 0.0
+        missed = rows.missed(self.sides.sums(bundles, np.zeros(len(bundles)), pay))
+        return math.fsum(rows.penalty[is_soft] * missed[is_soft])
 
     def reservation_pay(self, bundles: Bundles) -> ReservationPay:
         """The distribution of the least pay for which each bundle's driver would carry it."""

@@ -21,7 +21,7 @@ def warn_of_ignored(market: Market, mechanism: str, needs: Needs, problems: Prob
     if len(market.tasks) and len(market.depots) and not market.tasks.held_at.any():
         warn("agents.depots", "is ignored, since every task has a pickup. Leave it out of those that a depot holds.")
     for rate in _RATES:
-        is_filtered = any(rate in constraint.drivers for constraint in market.constraints)
+        is_filtered = any(f"drivers.{rate}" in constraint.columns for constraint in market.constraints)
         if not (needs.costs or market.acceptance.reads_rate(rate) or is_filtered):
             for table in ("acceptance", "drivers"):
                 warn(

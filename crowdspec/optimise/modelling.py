@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Floats, Ints, Texts
 
 if TYPE_CHECKING:
     import linopy
@@ -50,13 +50,33 @@ def grouped_sum(
 
     `variable` has one dimension. Groups with no term are absent, so read duals by label.
     """
+    return labelled_sum(variable.model, variable.labels.values[columns], weights, groups, dimension)
+
+
+def labelled_sum(
+    model: linopy.Model, labels: Ints, weights: Floats | None, groups: Ints | None = None, dimension: str = ""
+) -> linopy.LinearExpression:
+    """As `grouped_sum`, over any variables by their linopy labels. With no `groups` it is one sum."""
     import linopy
     import xarray as xr
 
-    labels = xr.DataArray(variable.labels.values[columns, None], dims=["entry", "_term"])
-    coefficients = xr.ones_like(labels, float) if weights is None else labels.copy(data=weights[:, None])
-    terms = linopy.LinearExpression(xr.Dataset({"coeffs": coefficients, "vars": labels}), variable.model)
-    return terms.groupby(xr.DataArray(groups, dims="entry", name=dimension)).sum()
+    variables = xr.DataArray(labels[:, None], dims=["entry", "_term"])
+    coefficients = xr.ones_like(variables, float) if weights is None else variables.copy(data=weights[:, None])
+    terms = linopy.LinearExpression(xr.Dataset({"coeffs": coefficients, "vars": variables}), model)
+    return terms.sum() if groups is None else terms.groupby(xr.DataArray(groups, dims="entry", name=dimension)).sum()
+
+
+def add_columns(model: linopy.Model, program: Program, name: str, names: Texts | None = None) -> Ints:
+    """Add a program's variables, the whole ones apart from the rest. Returns their labels, in the program's order."""
+    import xarray as xr
+
+    labels = np.empty(len(program.value), np.int64)
+    for is_whole, own in ((True, f"{name}_whole"), (False, name)):
+        if len(at := np.flatnonzero(program.integer == is_whole)):
+            index = {f"{own}_column": at if names is None else names[at]}
+            lower, upper = (xr.DataArray(end[at], index) for end in (program.lower, program.upper))
+            labels[at] = model.add_variables(lower, upper, name=own, integer=is_whole).labels.values
+    return labels
 
 
 def weighted_sum(variable: linopy.Variable, weights: Floats) -> linopy.LinearExpression:
@@ -67,18 +87,16 @@ def weighted_sum(variable: linopy.Variable, weights: Floats) -> linopy.LinearExp
 
 
 def model_of(program: Program) -> linopy.Model:
-    """A program whose columns are all whole numbers, and whose rows that have no terms all hold."""
-    import pandas as pd
+    """A program whose rows that have no terms all hold. Its whole columns come first, in their own order."""
     import xarray as xr
 
-    entries, column = program.matrix.tocoo(), pd.RangeIndex(len(program.value), name="column")
+    entries = program.matrix.tocoo()
     with new_model() as model:
-        lower, upper = (xr.DataArray(end, [column]) for end in (program.lower, program.upper))
-        x = model.add_variables(lower, upper, name="x", integer=True)
+        labels = add_columns(model, program, "x")
         for sign, limit in ((">=", program.row_lower), ("<=", program.row_upper)):
             if (kept := np.isfinite(limit[entries.row])).any():
-                sums = grouped_sum(x, entries.col[kept], entries.row[kept], "row", entries.data[kept])
+                sums = labelled_sum(model, labels[entries.col[kept]], entries.data[kept], entries.row[kept], "row")
                 rows = np.unique(entries.row[kept])
                 model.add_constraints(sums, sign, xr.DataArray(limit[rows], {"row": rows}))
-        model.add_objective(weighted_sum(x, program.value), sense="max")
+        model.add_objective(labelled_sum(model, labels, program.value), sense="max")
     return model

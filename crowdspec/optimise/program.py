@@ -56,6 +56,14 @@ class Program:
             self.value[kept], self.matrix[:, kept], *rows, self.lower[kept], self.upper[kept], self.integer[kept]
         )
 
+    def beside(self, other: Program) -> Program:
+        """These rows, with the other's columns after its own."""
+        matrix = sparse.hstack([self.matrix, other.matrix], format="csc")
+        value, lower, upper, integer = (
+            np.append(getattr(self, name), getattr(other, name)) for name in ("value", "lower", "upper", "integer")
+        )
+        return Program(value, matrix, self.row_lower, self.row_upper, lower, upper, integer)
+
     def objective(self, x: Floats) -> float:
         """Summed exactly, since a threaded dot product's last digits depend on the number of cores."""
         used = np.flatnonzero(x)

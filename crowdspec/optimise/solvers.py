@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -50,7 +49,7 @@ def solve_whole(model: linopy.Model, run: Run, **options: Any) -> Solved:
         return solve_program(Program.of(model), run, **options)
     if run.expired:
         return Solved(None, -np.inf, np.inf)
-    with strict_semantics(), _silenced(), tempfile.TemporaryDirectory() as folder:
+    with strict_semantics(), silenced(), tempfile.TemporaryDirectory() as folder:
         files: dict[str, Any] = {"problem_fn": Path(folder, "model.lp"), "solution_fn": Path(folder, "model.sol")}
         options = _options(run) | options
         _, condition = model.solve(run.solver.name, progress=False, reformulate_sos="auto", **files, **options)
@@ -78,15 +77,6 @@ def values_of(variable: linopy.Variable, solved: Solved) -> Any:
     return np.where(labels >= 0, solved.x[variable.model.variables.label_index.label_to_pos[labels]], 0.0)
 
 
-def write_model(model: linopy.Model, path: Path, file_format: str) -> None:
-    """Write LP or MPS, with each variable and row named by its coordinates."""
-    with strict_semantics(), _silenced(), tempfile.TemporaryDirectory() as folder:
-        # HiGHS, which writes MPS, goes by the suffix.
-        written = Path(folder, f"model.{file_format}")
-        model.to_file(written, io_api=file_format, progress=False, explicit_coordinate_names=True)
-        shutil.copyfile(written, path)
-
-
 def _options(run: Run) -> dict[str, Any]:
     if run.solver.name not in _OPTION_NAMES:
         run.warn(
@@ -99,7 +89,7 @@ def _options(run: Run) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _silenced() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """Solvers write to the process's own stdout, which may be carrying JSON."""
     logger = logging.getLogger("linopy")
     level, saved = logger.level, os.dup(1)

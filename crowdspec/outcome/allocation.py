@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats, Texts
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.prices import ShadowPrices
 
 Column = NDArray[Any] | list[Any]
 
@@ -73,6 +74,8 @@ class Allocation:
     """The mechanism's own figures, for the result's `details`. They must convert to JSON."""
     no_guarantee: str | None = None
     """Why none of the mechanism's claims holds for this run, such as an early stop."""
+    shadow_prices: Callable[[], ShadowPrices | None] | None = None
+    """Finds them, where they are not those of the engine's run that chose these bundles."""
 
     @property
     def accepted(self) -> Floats:

@@ -33,6 +33,12 @@ def csv_tables(document: dict[str, Any]) -> dict[str, str]:
     figures += [(objective["name"], objective["value"]), ("bound", objective["bound"]), ("gap", objective["gap"])]
     texts = {"summary.csv": csv_text(["figure", "value"], (dict(figures) | document["summary"]).items())}
     extra = {name: rows for name, rows in document["details"].items() if name.isidentifier() and _is_table(rows)}
+    if isinstance(prices := document["details"].get("shadow_prices"), dict):
+        extra["shadow_prices"] = [
+            {"of": kind[:-1], "id": name, "price": price}
+            for kind in ("constraints", "tasks", "drivers")
+            for name, price in prices.get(kind, {}).items()
+        ]
     for name, rows in (extra | _tables(document)).items():
         columns = _columns(name, rows)
         texts[f"{name}.csv"] = csv_text(columns, ([_cell(row.get(column)) for column in columns] for row in rows))

@@ -24,6 +24,7 @@ def print_outcome(document: dict[str, Any], console: Console) -> None:
     gap = f" (bound {figure(objective['bound'])}, gap {objective['gap']:.2%})" if objective["gap"] else ""
     console.print(literal(f"{_words(objective['name']).capitalize()}: {figure(objective['value'])}{gap}"))
     _print_summary(document["summary"], console)
+    _print_model(document.get("details", {}), console)
     _print_guarantees(document.get("guarantees", []), console)
     if document.get("assignments"):
         _print_assignments(document["assignments"], console)
@@ -44,6 +45,17 @@ def _print_summary(summary: dict[str, float | None], console: Console) -> None:
         table.add_row(literal(_words(name)), figure(int(value or 0) if is_count else value))
     console.print()
     console.print(table)
+
+
+def _print_model(details: dict[str, Any], console: Console) -> None:
+    """The user's variables that are single numbers, and the constraints that bind."""
+    own = {name: value for name, value in (details.get("variables") or {}).items() if isinstance(value, int | float)}
+    prices = {
+        name: price for name, price in (details.get("shadow_prices") or {}).get("constraints", {}).items() if price
+    }
+    for title, figures in (("Your variables", own), ("Shadow prices, in the linear relaxation", prices)):
+        if figures:
+            console.print(literal(f"\n{title}: {listed([f'{name}: {figure(x)}' for name, x in figures.items()])}"))
 
 
 def _print_guarantees(claims: list[dict[str, Any]], console: Console) -> None:

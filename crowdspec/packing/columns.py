@@ -4,7 +4,8 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.jit import kernel
-from crowdspec.packing.pool import Pool, Rows
+from crowdspec.packing.pool import Pool
+from crowdspec.packing.sides import Rows
 from crowdspec.routing.lane import WHOLE, RowCuts
 from crowdspec.routing.pieces import NO_CUTS
 
@@ -92,7 +93,7 @@ def _coefficients(starts: Ints, rows: Ints, cuts: RowCuts, sums: Ints, position:
 
 def first_fit(pool: Pool, rows: Rows, order: Ints) -> Ints:
     """The columns that fit when taken in this order: they share no packing row, and pass no upper limit."""
-    fits, room = np.zeros(len(order), bool), rows.side_upper.astype(float)
+    fits, room = np.zeros(len(order), bool), rows.room.copy()
     starts, values, used = pool.rows.starts, pool.rows.values, np.zeros(rows.count, bool)
     _first_fit(starts, values, *side_entries(pool), order.astype(np.int32, copy=False), used, room, fits)
     return order[fits]

@@ -12,11 +12,12 @@ import numpy as np
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
-from crowdspec.packing.budget import Budget
-from crowdspec.packing.constraints import keeps_constraints
+from crowdspec.market.prices import ShadowPrices
+from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.pool import Incumbent
 from crowdspec.packing.problem import Packing, ceiling
 from crowdspec.packing.scan import Scan
+from crowdspec.packing.sides import total_value
 from crowdspec.packing.solver import Solver
 
 if TYPE_CHECKING:
@@ -57,6 +58,16 @@ class Direct(Solver):
         packing, rows = self._packing, self.best.columns
         return packing.candidates.take(rows), packing.value[rows], None if packing.pay is None else packing.pay[rows]
 
+    def shadow_prices(self) -> ShadowPrices | None:
+        packing, market = self._packing, self._packing.market
+        if self._tiny or not len(packing.value):
+            drivers = 0 if (packing.candidates.driver < 0).any() else len(market.drivers)
+            return _plain_prices(packing.candidates, packing.value, len(market.tasks), drivers)
+        from crowdspec.packing.engine import search_of
+
+        search = None if self._model is None else search_of(packing, self.budget, Goal(0.0, 0.0), self._model)
+        return search.shadow_prices() if search else None
+
     def offer(self, order: Ints) -> None:
         packing = self._packing
         # Only the model can tell whether a plugin's rules allow a choice.
@@ -65,8 +76,10 @@ class Direct(Solver):
         rows = np.sort(np.fromiter(Scan(packing.market, packing.candidates, order, packing.pay), np.int64))
         chosen, pay = packing.candidates.take(rows), None if packing.pay is None else packing.pay[rows]
         is_served = not packing.serve_all or len(chosen.tasks.values) == len(packing.market.tasks)
-        if is_served and keeps_constraints(packing.market, chosen, pay):
-            self.best = self.best.or_better(Incumbent(rows, math.fsum(packing.value[rows])))
+        if is_served:
+            self.best = self.best.or_better(
+                Incumbent(rows, total_value(packing.market, chosen, packing.value[rows], pay))
+            )
 
     def solve(self, *, prove: bool = True) -> None:
         packing = self._packing
@@ -77,7 +90,7 @@ class Direct(Solver):
             return
         order = np.argsort(-packing.value, kind="stable")
         self.offer(order[(packing.value[order] > 0) & ~self._banned[order]])
-        if not self._extended:
+        if not self._extended and packing.market.sides.keeps_objective:
             self.bound = min(self.bound, ceiling(packing.candidates, np.where(self._banned, 0.0, packing.value)))
         if self._model is not None:
             self._solve_model(self._model)
@@ -111,7 +124,10 @@ class Direct(Solver):
         )
         if solved.x is not None and solved.value >= self.best.value - TOLERANCE * (1 + abs(solved.value)):
             rows = np.flatnonzero(solved.x[: len(self._banned)] > 0.5)
-            self.best = Incumbent(rows, solved.value if self._extended else math.fsum(self._packing.value[rows]))
+            self.best = Incumbent(rows, solved.value)
+            if not self._extended:  # our own sum is exact, unless the solver has used its tolerance on a row
+                exact = total_value(self._packing.market, *self.chosen())
+                self.best = Incumbent(rows, exact if math.isfinite(exact) else solved.value)
             self.bound = self.best.value if solved.proved else self.bound
 
 
@@ -135,3 +151,22 @@ def _best_choice(candidates: Bundles, value: Floats, banned: Bools) -> Ints:
             chosen.append(row)
             free ^= masks[row]
     return np.array(sorted(chosen), np.int64)
+
+
+def _plain_prices(candidates: Bundles, value: Floats, tasks: int, drivers: int) -> ShadowPrices:
+    """Of a tiny packing with no side rows. It loads neither SciPy nor Numba, which would take longer than the solve."""
+    import highspy
+
+    highs, count, named = highspy.Highs(), len(value), candidates.driver >= 0
+    highs.silent()
+    highs.setOptionValue("threads", 1)
+    rows = np.insert(candidates.tasks.values, candidates.tasks.starts[:-1][named], tasks + candidates.driver[named])
+    used, rows = np.unique(rows, return_inverse=True)
+    starts, none = np.cumsum([0, *(candidates.tasks.sizes + named)])[:-1], np.empty(0, np.int32)
+    highs.addRows(len(used), np.full(len(used), -np.inf), np.ones(len(used)), 0, none, none, np.empty(0))
+    entries = len(rows), starts.astype(np.int32), rows.astype(np.int32), np.ones(len(rows))
+    highs.addCols(count, -value, np.zeros(count), np.full(count, np.inf), *entries)
+    highs.run()
+    price = np.zeros(tasks + drivers)
+    price[used] = np.negative(highs.getSolution().row_dual)
+    return ShadowPrices(price[:tasks], price[tasks:])

@@ -11,9 +11,9 @@ import numpy as np
 from crowdspec.base.arrays import Floats
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.side_model import ANY, OBJECTIVE, Measure
 from crowdspec.packing import generation
 from crowdspec.packing.budget import Budget
-from crowdspec.packing.constraints import matching
 from crowdspec.packing.pricer import Pricer
 from crowdspec.packing.scan import Scan, Taken, Turns, ranked
 from crowdspec.routing.subsets import best_of_each
@@ -33,12 +33,18 @@ def priced_turns(pricer: Pricer, budget: Budget) -> tuple[Bundles, Turns]:
     won, runner_up, bound, exact = [Bundles.empty()], [], math.inf, True
     floor, keep, level = TOLERANCE, 1, 0
     while True:
-        spent, limits = budget.spent, _limits(pricer, taken)
+        spent, (limits, bans) = budget.spent, _limits(pricer, taken)
         ceiling[taken.drivers[:-1] | (limits[0] < 1)] = -np.inf
         # Once the budget is spent, a narrow beam stands in for the search, whatever the time.
         own = budget if exact else Budget(budget.run.again())
         found, above = pricer.best_left(
-            np.where(ceiling > floor, floor, np.inf), keep, generation.WIDTHS[level], taken.tasks == 0, limits, own
+            np.where(ceiling > floor, floor, np.inf),
+            keep,
+            generation.WIDTHS[level],
+            taken.tasks == 0,
+            limits,
+            bans,
+            own,
         )
         ceiling = np.where(ceiling > floor, np.minimum(ceiling, above), ceiling)
         known = best_of_each(market, Bundles.concatenate([known, found]))
@@ -87,12 +93,20 @@ def priced_turns(pricer: Pricer, budget: Budget) -> tuple[Bundles, Turns]:
             floor, keep, level, ceiling = TOLERANCE, 5, 0, np.full(len(ceiling), np.inf)
 
 
-def _limits(pricer: Pricer, taken: Taken) -> Floats:
-    """The most tasks, detour time and detour distance that the constraints still allow each driver."""
-    market = pricer.valuation.market
-    limits = np.full((3, len(market.drivers)), np.inf)
-    for rule, room in zip(taken.limited, np.maximum(taken.room, 0.0) + TOLERANCE, strict=True):
-        row = {"tasks": 0, "drivers": 0, "detour_time": 1, "detour_distance": 2}[rule.measure]
-        most = room if rule.measure != "drivers" else np.inf if room >= 1 else 0.0
-        limits[row] = np.minimum(limits[row], np.where(matching(rule, market), most, np.inf))
-    return limits
+def _limits(pricer: Pricer, taken: Taken) -> tuple[Floats, Floats]:
+    """The most tasks, detour time and detour distance that the constraints still allow each driver; and for each row,
+    a price that puts any task which no longer fits it out of the question."""
+    market, room = pricer.valuation.market, np.maximum(taken.room, 0.0) + TOLERANCE
+    terms, limits = (
+        market.sides.terms.take(market.sides.terms.row != OBJECTIVE),
+        np.full((3, len(market.drivers) + 1), np.inf),
+    )
+    # Each row comes from a constraint, and so has one measure.
+    whole = terms.take((terms.task == ANY) & (terms.coefficient > 0))
+    most = room[whole.row] / whole.coefficient
+    most = np.where(whole.measure == Measure.WORKS, np.where(most >= 1, np.inf, 0.0), most)
+    np.minimum.at(limits, (np.maximum(whole.measure - Measure.TASKS, 0), whole.driver), most)
+    single, least = terms.take(terms.task != ANY), np.full(len(room), np.inf)
+    np.minimum.at(least, single.row, single.coefficient)
+    bans = np.where(least > room, (1 + market.tasks.outsource_cost.sum()) / least, 0.0)
+    return np.minimum(limits[:, :-1], limits[:, -1:]), bans

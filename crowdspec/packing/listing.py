@@ -1,5 +1,6 @@
 """Listing as a source of columns: when it is the better one, and the candidates that it gives."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from crowdspec.base.arrays import Bools, Floats, Texts
 from crowdspec.base.limits import BUNDLES, PAIRS_WITHIN_REACH
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
+from crowdspec.market.side_model import Measure
 from crowdspec.packing.problem import Packing
 from crowdspec.packing.reasons import Reason, reasons_for, worthwhile_tasks
 from crowdspec.packing.valuation import Valuation
@@ -48,8 +50,11 @@ def listed_if_better(valuation: Valuation, run: Run, list_them: Callable[[], Res
     if not _is_few(market):
         if (envelope := valuation.envelope(0.0)) is None:
             return list_them()
-        rewards_pay = any(rule.measure == "pay" and rule.at_least is not None for rule in market.constraints)
-        is_wanted = envelope.loose or rewards_pay or run.solver.name != "highs"
+        # Pricing has no bound where the rows reward what the envelope cannot.
+        rewards_pay = market.sides.rewards(Measure.PAY) and not valuation.least_pay_price
+        is_wanted = (
+            envelope.loose or rewards_pay or market.sides.penalises(Measure.SAVING) or run.solver.name != "highs"
+        )
         if not is_wanted or _estimate(market)[1] > HOPELESS * BUNDLES:
             return None
     try:
@@ -82,6 +87,12 @@ def listed_columns(valuation: Valuation, bundles: Bundles, run: Run) -> tuple[Bu
     if (kept := worth > -np.inf).all():
         return bundles, worth, pay
     return bundles.take(kept), worth[kept], None if pay is None else pay[kept]
+
+
+def with_more(packing: Packing, more: tuple[Bundles, Floats, Floats | None]) -> Packing:
+    pay = None if packing.pay is None or more[2] is None else np.append(packing.pay, more[2])
+    candidates = Bundles.concatenate([packing.candidates, more[0]])
+    return dataclasses.replace(packing, candidates=candidates, value=np.append(packing.value, more[1]), pay=pay)
 
 
 def _in_any(market: Market, bundles: Bundles) -> Bools:

@@ -20,7 +20,8 @@ from crowdspec.optimise.program import Program
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.columns import charges, cut_entries, first_fit
 from crowdspec.packing.cuts import Cuts
-from crowdspec.packing.pool import Incumbent, Pool, Rows
+from crowdspec.packing.pool import Incumbent, Pool
+from crowdspec.packing.sides import Rows
 
 DUAL_NOISE = 1e-9
 """A reduced value is 0 within this many of `unit_of` the values."""
@@ -122,7 +123,7 @@ class Master:
         lower, upper = self._row_bounds()
         highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), np.empty(0, np.int32), np.empty(0))
         # HiGHS solves no LP without columns, so one that is held at 0 stands in where there are no extras.
-        extras = rows.extras or Program(np.zeros(1), sparse.csc_array((rows.sides, 1)), *[np.zeros(1)] * 5)  # type: ignore[arg-type]
+        extras = rows.others or Program(np.zeros(1), sparse.csc_array((rows.sides, 1)), *[np.zeros(1)] * 5)  # type: ignore[arg-type]
         self._first, matrix = len(extras.value), extras.matrix
         entries = matrix.indptr[:-1].astype(np.int32), (matrix.indices + rows.count).astype(np.int32), matrix.data
         highs.addCols(self._first, -extras.value / unit, extras.lower, extras.upper, matrix.nnz, *entries)
@@ -197,16 +198,7 @@ class Master:
         return self.columns[: len(self.share)][split], self.share[split]
 
     def rounded(self) -> Incumbent:
-        """The LP's solution if it is whole, or else `rounded_columns` if they meet the constraints."""
-        if extras := self.rows.extras:
-            chosen, own = self.columns[self.share > 0.5], np.array(self._highs.getSolution().col_value[: self._first])
-            x, program = (
-                np.append(np.ones(len(chosen)), np.where(extras.integer, own.round(), own)),
-                self.program(chosen),
-            )
-            return (
-                Incumbent(np.sort(chosen), program.objective(x)) if program.allows(x, TOLERANCE) else Incumbent.none()
-            )
+        """`rounded_columns`, if they meet the constraints."""
         return Incumbent.of(self.pool, self.rows, self.rounded_columns())
 
     def rounded_columns(self) -> Ints:
@@ -287,15 +279,12 @@ class Master:
         count, starts, index, entries = self._entries(columns)
         (lower, upper), ones = self._row_bounds(), np.ones(len(columns))
         matrix = sparse.csc_array((entries, index, np.append(starts, count)), shape=(len(lower), len(columns)))
-        parts: list[Any] = [self.pool.value[columns], 0 * ones, ones, ones > 0]
-        if extras := self.rows.extras:
-            own = extras.matrix
-            shifted = sparse.csc_array(
-                (own.data, own.indices + self.rows.count, own.indptr), (len(lower), own.shape[1])
-            )
-            matrix = sparse.hstack([matrix, shifted], format="csc")
-            parts = [*map(np.append, parts, (extras.value, extras.lower, extras.upper, extras.integer))]
-        return Program(parts[0], matrix, lower, upper, *parts[1:])
+        program = Program(self.pool.value[columns], matrix, lower, upper, 0 * ones, ones, ones > 0)
+        if (others := self.rows.others) is None:
+            return program
+        own = others.matrix
+        shifted = sparse.csc_array((own.data, own.indices + self.rows.count, own.indptr), (len(lower), own.shape[1]))
+        return program.beside(replace(others, matrix=shifted))
 
     def _run(self) -> Status | None:
         highs, run = self._highs, self.budget.run
@@ -315,7 +304,7 @@ class Master:
         used = np.flatnonzero(duals)
         total = math.fsum(duals[used] * np.where(duals < 0, lower, upper)[used])
         price, side, cut_price = np.split(duals, [rows.count, rows.count + rows.sides])
-        if extras := rows.extras:
+        if extras := rows.others:
             reduced = weight * extras.value - side @ extras.matrix
             end = np.where(reduced > 0, extras.upper, extras.lower)
             counted = np.where(np.isfinite(end), reduced != 0, np.abs(reduced) > 10 * DUAL_NOISE * self.unit)
@@ -326,6 +315,11 @@ class Master:
         """Price the live columns by the ray that shows the LP to be infeasible, if HiGHS has one."""
         _, exists, ray = self._highs.getDualRay()  # type: ignore[attr-defined]
         if not exists or not np.abs(ray).max(initial=0.0):
+            # HiGHS gives none for a row that has no entries and is broken, which is a ray by itself.
+            program = self.program(self.columns)
+            is_empty = np.bincount(program.matrix.indices, program.matrix.data != 0, len(program.row_lower)) == 0
+            ray = is_empty * (1.0 * (program.row_lower > TOLERANCE) - (program.row_upper < -TOLERANCE))
+        if not np.any(ray):
             self.duals, self.bound = replace(self.duals, total=np.inf, weight=0.0), np.inf
             return np.zeros(len(self.alive))
         return self.price(self._duals_from(-np.array(ray) / np.abs(ray).max(), 0.0))
@@ -345,10 +339,10 @@ class Master:
     def _row_bounds(self) -> tuple[Floats, Floats]:
         lower = [
             np.where(self.forced, 1.0, -np.inf),
-            self.rows.side_lower,
+            self.rows.side.lower,
             np.where(self.cuts.lower > 0, self.cuts.lower, -np.inf),
         ]
-        return np.concatenate(lower), np.concatenate([np.ones(self.rows.count), self.rows.side_upper, self.cuts.upper])
+        return np.concatenate(lower), np.concatenate([np.ones(self.rows.count), self.rows.side.upper, self.cuts.upper])
 
     def _narrowed(self, branch: Branch) -> tuple[float, float]:
         lower, upper = self._row_bounds()

@@ -30,7 +30,7 @@ def close_by_mip(lp: Master, best: Incumbent, goal: Goal) -> tuple[Incumbent, fl
         columns, left_out = lp.alive[kept], loss[~kept].min(initial=np.inf)
         program = lp.program(columns)
         known = np.isin(columns, best.columns).astype(float)
-        is_whole = np.isfinite(best.value) and not lp.rows.extras and known.sum() == len(best.columns)
+        is_whole = np.isfinite(best.value) and not lp.rows.others and known.sum() == len(best.columns)
         start = known if is_whole and program.allows(known, TOLERANCE) else None
         cost = STEPS_AN_ENTRY * (program.matrix.nnz + 100)
         gaps = {

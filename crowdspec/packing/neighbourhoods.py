@@ -13,7 +13,8 @@ from crowdspec.base.jit import kernel
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.columns import charges, side_entries
 from crowdspec.packing.master import Duals
-from crowdspec.packing.pool import Incumbent, Pool, Rows
+from crowdspec.packing.pool import Incumbent, Pool
+from crowdspec.packing.sides import Rows
 
 FREED = 8
 STEPS = 1000
@@ -47,6 +48,7 @@ class Neighbours(NamedTuple):
     side_upper: Floats
     side_penalty: Floats
     """What it loses for each unit by which it misses a side row's limit."""
+    side_room: Floats
 
 
 class Turn(NamedTuple):
@@ -85,7 +87,8 @@ class Neighbourhoods:
         usual = np.bincount(side.indices, np.abs(side.data), rows.sides) / np.maximum(
             np.bincount(side.indices, minlength=rows.sides), 1
         )
-        limits = np.ascontiguousarray(duals.side), rows.side_lower, rows.side_upper, dearest / np.maximum(usual, 1e-9)
+        penalty = np.where(np.isinf(rows.side.penalty), dearest / np.maximum(usual, 1e-9), rows.side.penalty)
+        limits = np.ascontiguousarray(duals.side), rows.side.lower, rows.side.upper, penalty, rows.room
         self._arrays = Neighbours(
             sets.starts,
             sets.values,
@@ -296,7 +299,7 @@ def _pack_again(n: Neighbours, t: Turn, local: Ints, listed: int, budget: float)
                         break
                 if fits and len(t.side_sums):
                     for at in range(n.side_starts[column], n.side_starts[column + 1]):
-                        room = n.side_upper[n.side_rows[at]] - t.side_sums[n.side_rows[at]]
+                        room = n.side_room[n.side_rows[at]] - t.side_sums[n.side_rows[at]]
                         fits &= n.side_values[at] <= max(room + 1e-9, 0.0)
                 if fits:
                     lists[end], end, part = column, end + 1, loss[column] / (n.starts[column + 1] - n.starts[column])

@@ -10,7 +10,8 @@ from crowdspec.packing.branching import History, best_branches
 from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.master import Branch, Duals, Master, State, Subproblem
 from crowdspec.packing.mip import close_by_mip
-from crowdspec.packing.pool import Incumbent, Pool, Rows
+from crowdspec.packing.pool import Incumbent, Pool
+from crowdspec.packing.sides import Rows
 
 if TYPE_CHECKING:
     from crowdspec.packing.neighbourhoods import Neighbourhoods

@@ -1,7 +1,4 @@
-"""The column store, and the rows that its columns are packed into.
-
-The packing rows are the tasks and then the drivers; no two chosen columns share one. Side rows hold everything else.
-"""
+"""The column store, and the best packing of its columns."""
 
 from __future__ import annotations
 
@@ -12,29 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints, Ragged
-from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.market import Market
+from crowdspec.packing.sides import Rows
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-    from crowdspec.optimise.program import Program
 
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    tasks: int
-    count: int
-    """Of the packing rows."""
-    side_lower: Floats
-    side_upper: Floats
-    serve_all: bool = False
-    extras: Program | None = None
-    """Variables of a plugin's own, with their entries in the side rows."""
-
-    @property
-    def sides(self) -> int:
-        return len(self.side_lower)
+Part = tuple[Bundles, Floats, Floats | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +29,23 @@ class Pool:
     value: Floats
     side: sparse.csr_array
     """Columns by side rows."""
-    parts: tuple[tuple[Bundles, Floats | None], ...]
-    """The columns as bundles with their pay, in the batches in which they came."""
+    parts: tuple[Part, ...]
+    """The columns as bundles with their worth and pay, in the batches in which they came."""
 
     @classmethod
-    def of(cls, bundles: Bundles, value: Floats, pay: Floats | None, side: sparse.csr_array, tasks: int) -> Pool:
+    def in_market(cls, market: Market, bundles: Bundles, worth: Floats, pay: Floats | None) -> Pool:
+        value, side = market.sides.entries(bundles, worth, pay)
+        return cls.of(bundles, value, pay, side, len(market.tasks), worth)
+
+    @classmethod
+    def of(
+        cls, bundles: Bundles, value: Floats, pay: Floats | None, side: sparse.csr_array, tasks: int, worth: Floats
+    ) -> Pool:
         """A driver of -1 is anonymous, and has no row."""
         named = bundles.driver >= 0
         rows = np.insert(bundles.tasks.values, bundles.tasks.starts[:-1][named], tasks + bundles.driver[named])
         sets = Ragged.from_sizes(bundles.tasks.sizes + named, rows.astype(np.int32, copy=False))
-        return cls(sets, np.ascontiguousarray(value, float), side, ((bundles, pay),))
+        return cls(sets, np.ascontiguousarray(value, float), side, ((bundles, worth, pay),))
 
     def __len__(self) -> int:
         return len(self.value)
@@ -77,15 +67,18 @@ class Pool:
         """The first row of each column. A packing has at most one column with each."""
         return self.rows.values[self.rows.starts[columns]]
 
-    def bundles(self, columns: Ints) -> tuple[Bundles, Floats | None]:
-        """These columns, which are in rising order, with their pay."""
-        firsts = np.cumsum([0, *(len(bundles) for bundles, _ in self.parts)])
+    def bundles(self, columns: Ints) -> Part:
+        """These columns, which are in rising order."""
+        firsts = np.cumsum([0, *(len(part[0]) for part in self.parts)])
         rows = np.split(columns, np.searchsorted(columns, firsts[1:-1]))
-        taken = [(part, own - first) for part, own, first in zip(self.parts, rows, firsts, strict=False)]
-        pays = [pay[own] for (_, pay), own in taken if pay is not None]
-        return Bundles.concatenate([bundles.take(own) for (bundles, _), own in taken]), np.concatenate(
-            pays
-        ) if pays else None
+        taken = [(*part, own - first) for part, own, first in zip(self.parts, rows, firsts, strict=False)]
+        pays = [pay[own] for _, _, pay, own in taken if pay is not None]
+        bundles = Bundles.concatenate([bundles.take(own) for bundles, _, _, own in taken])
+        return (
+            bundles,
+            np.concatenate([worth[own] for _, worth, _, own in taken]),
+            np.concatenate(pays) if pays else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +94,12 @@ class Incumbent:
 
     @classmethod
     def of(cls, pool: Pool, rows: Rows, columns: Ints) -> Incumbent:
-        """From columns that share no packing row. Only a solver can tell whether a plugin's variables allow them."""
+        """From columns that share no packing row."""
         columns = np.sort(columns).astype(np.int64)
-        sums = pool.side[columns].sum(axis=0) if rows.sides else np.empty(0)
-        slack = TOLERANCE + 1e-14 * np.abs(sums)
-        is_served = not rows.serve_all or np.count_nonzero(pool.rows.take(columns).values < rows.tasks) == rows.tasks
-        if rows.extras or not is_served or ((sums > rows.side_upper + slack) | (sums < rows.side_lower - slack)).any():
+        if rows.serve_all and np.count_nonzero(pool.rows.take(columns).values < rows.tasks) < rows.tasks:
             return cls.none()
-        return cls(columns, math.fsum(pool.value[columns]))
+        rest = rows.settle(pool.side[columns].sum(axis=0) if rows.sides else np.empty(0))[0]
+        return cls(columns, math.fsum(pool.value[columns]) + rest) if rest > -math.inf else cls.none()
 
     def or_better(self, other: Incumbent) -> Incumbent:
         return other if other.value > self.value else self

@@ -9,14 +9,15 @@ from crowdspec.base.arrays import Floats, Texts
 from crowdspec.base.errors import NoSolutionError
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
+from crowdspec.market.side_model import Measure
 from crowdspec.packing.budget import Budget, Goal
-from crowdspec.packing.constraints import keeps_constraints
-from crowdspec.packing.engine import no_solution, rows_of
+from crowdspec.packing.conflicts import no_solution
 from crowdspec.packing.generation import Generator
 from crowdspec.packing.master import Duals, Subproblem
 from crowdspec.packing.pricer import Pricer
 from crowdspec.packing.reasons import Reason, reasons_for
 from crowdspec.packing.search import Search
+from crowdspec.packing.sides import Rows, total_value
 from crowdspec.packing.valuation import Valuation
 from crowdspec.routing.closure import shortest_travel
 from crowdspec.routing.router import Router
@@ -35,7 +36,7 @@ def pricer_for(valuation: Valuation, run: Run, *, serve_all: bool = False) -> Pr
     assert envelope is not None
     lines = [*envelope.pieces, *([envelope.cap] if envelope.cap else [])]
     rates = [market.acceptance.route_weights(market)[1], *(line.per_distance for line in lines)]
-    has_price = any(map(np.any, rates)) or any(rule.measure == "detour_distance" for rule in market.constraints)
+    has_price = any(map(np.any, rates)) or market.sides.uses(Measure.DETOUR_DISTANCE)
     shortest: Travel | None = market.travel
     if (market.trips.max_tasks > 1).any():
         shortest = shortest_travel(market, run.portion(SETUP_SHARE), distances=has_price)
@@ -48,7 +49,7 @@ class PricedSearch:
         self, pricer: Pricer, budget: Budget, tolerance: float, start: Bundles | None, serve_all: bool
     ) -> None:
         self._pricer, self._run, self._serve_all = pricer, budget.run, serve_all
-        market, rows = pricer.valuation.market, rows_of(pricer.valuation.market, serve_all)
+        market, rows = pricer.valuation.market, Rows.of(pricer.valuation.market, serve_all)
         pool = pricer.columns(Bundles.empty())
         if start is not None and len(start):
             pool = pricer.columns(pricer.in_order(start, budget))
@@ -61,7 +62,7 @@ class PricedSearch:
         self.solver = Search(pool + found, rows, Goal(budget.run.solver.gap, tolerance), budget, Generator(pricer))
         self.solver.offer(np.arange(known))
         self.solver.offer(known + np.argsort(-found.value, kind="stable")[: np.count_nonzero(found.value > 0)])
-        if not pricer.valuation.anonymous:
+        if not (pricer.valuation.anonymous or rows.extras):
             np.maximum.at(ceiling, found.owners(np.arange(len(found))) - rows.tasks, found.value)
             self.solver.bound = math.fsum(np.maximum(ceiling, 0.0))
 
@@ -78,9 +79,8 @@ class PricedSearch:
         # This is a small part of the work, and is finished whatever the time.
         routed = self._pricer.own_routes(bundles, Budget(self._run.again()))
         new_worth, new_pay = valuation.revalued(routed, pay)
-        if (new_worth >= worth - Market.TOLERANCE * (1 + np.abs(worth))).all() and keeps_constraints(
-            valuation.market, routed, new_pay
-        ):
+        before = solver.best.value - Market.TOLERANCE * (1 + np.abs(worth).sum())
+        if np.isfinite(new_worth).all() and total_value(valuation.market, routed, new_worth, new_pay) >= before:
             return routed, new_worth, new_pay
         return bundles, worth, pay
 

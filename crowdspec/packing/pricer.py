@@ -7,9 +7,9 @@ import numpy as np
 from crowdspec.base.arrays import Bools, Floats, Ragged
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.linear import Envelope, Linear
+from crowdspec.market.side_model import Measure
 from crowdspec.packing.budget import Budget
-from crowdspec.packing.constraints import allows_parts, priced_constraints, side_entries
-from crowdspec.packing.master import Duals
+from crowdspec.packing.master import DUAL_NOISE, Duals
 from crowdspec.packing.pool import Pool
 from crowdspec.packing.valuation import Valuation
 from crowdspec.routing.pieces import Pieces
@@ -36,7 +36,7 @@ class Certificate:
 class Pricer:
     def __init__(self, valuation: Valuation, envelope: Envelope, router: Router, run: Run, *, serve_all: bool) -> None:
         self.valuation, self._market = valuation, valuation.market
-        self._takes_parts = not serve_all and allows_parts(self._market)
+        self._takes_parts = not serve_all and self._market.sides.allows_parts
         self._envelope = envelope if self._takes_parts else replace(envelope, index=None)
         self._plain = Pieces.of(self._market, self._envelope)
         self.pricing = Pricing(router, self._plain, valuation.allowed, run)
@@ -48,14 +48,13 @@ class Pricer:
         rows = np.flatnonzero(value > (0.0 if self._takes_parts else -np.inf))
         bundles, value, pay = bundles.take(rows), value[rows], None if pay is None else pay[rows]
         named = bundles.replace(driver=np.full(len(bundles), -1)) if self.valuation.anonymous else bundles
-        pool = Pool.of(named, value, pay, side_entries(self._market, named, pay), len(self._market.tasks))
-        return replace(pool, parts=((bundles, pay),))
+        return replace(Pool.in_market(self._market, named, value, pay), parts=((bundles, value, pay),))
 
     def search(
         self, duals: Duals, floor: Floats, keep: int, width: int, budget: Budget, *, threads: bool
     ) -> tuple[Pool, Floats]:
         """Columns whose reduced value is above their driver's `floor`, and for each driver a ceiling on the rest."""
-        tasks, (pieces, is_valid) = len(self._market.tasks), self._pieces(duals)
+        tasks, (pieces, is_valid) = len(self._market.tasks), self._pieces(duals.side, duals.weight)
         cuts = duals.cuts.by_row(len(duals.price), np.maximum(duals.cut_price, 0.0))
         query = Query(pieces.at_prices(duals.price[:tasks]), floor + duals.price[tasks:], keep, width, cuts)
         bundles, ceiling = self._search(query, budget, threads=threads)
@@ -66,12 +65,11 @@ class Pricer:
         return self.columns(bundles), above if is_valid else np.full(len(floor), np.inf)
 
     def best_left(
-        self, floor: Floats, keep: int, width: int, available: Bools, limits: Floats, budget: Budget
+        self, floor: Floats, keep: int, width: int, available: Bools, limits: Floats, bans: Floats, budget: Budget
     ) -> tuple[Bundles, Floats]:
-        """As `search` with no duals, among some of the tasks and within the `limits` of a `Query`."""
-        return self._search(
-            Query(replace(self._plain, index=None), floor, keep, width, None, available, limits), budget, threads=True
-        )
+        """As `search`, among some of the tasks and within the `limits` of a `Query`. Only side rows have prices."""
+        pieces = replace(self._pieces(bans, 1.0)[0], index=None)
+        return self._search(Query(pieces, floor, keep, width, None, available, limits), budget, threads=True)
 
     def _search(self, query: Query, budget: Budget, *, threads: bool) -> tuple[Bundles, Floats]:
         found = self.pricing.search(query, budget.run, threads=threads)
@@ -111,25 +109,37 @@ class Pricer:
         fall = old.price - duals.price + old.cuts.spread(cheaper, len(old.price))
         return known.ceiling + fall[tasks:] + self.pricing.most_within_reach(fall[:tasks])
 
-    def _pieces(self, duals: Duals) -> tuple[Pieces, bool]:
-        """The envelope less the side rows' prices, and whether that is a true bound."""
-        if duals.weight and not duals.side.any():
+    def _pieces(self, side: Floats, weight: float) -> tuple[Pieces, bool]:
+        """The envelope in the objective, less the side rows at their prices; and whether that is a true bound."""
+        market = self._market
+        if weight and not side.any() and market.sides.keeps_objective:
             return self._plain, True
-        charged, pay_price = priced_constraints(self._market, duals.side)
-        envelope = self._envelope if duals.weight else Envelope([Linear()])
-        if duals.weight and (pay_price > 0).any():
-            envelope = self.valuation.envelope(np.maximum(pay_price, 0.0)) or envelope
-            envelope = replace(envelope, index=None)
-        # Nothing bounds pay from above, so a reward for it cannot be bounded.
-        return Pieces.of(self._market, envelope, charged * -1.0), not (pay_price < 0).any()
+        charges = market.sides.charges(side, weight, len(market.drivers), len(market.tasks))
+        rates, weight = charges.by_driver, charges.saving
+        per_task = (rates[Measure.TASKS], np.ones(len(market.tasks))), (1.0, charges.by_task)
+        added = Linear(*rates[[Measure.WORKS, Measure.DETOUR_TIME, Measure.DETOUR_DISTANCE]], per_task)  # type: ignore[call-arg]
+        # The envelope says nothing of how low a worth, or how high a pay, can be.
+        least, envelope = self.valuation.least_pay_price, Envelope([Linear()])
+        is_valid = weight >= 0 and bool((rates[Measure.PAY] <= (DUAL_NOISE - least) * weight).all())
+        if weight > 0:
+            envelope, pay_price = self._envelope, np.maximum(-rates[Measure.PAY] / weight, least)
+            if pay_price.any():
+                envelope = replace(self.valuation.envelope(pay_price) or envelope, index=None)
+            cap = envelope.cap and envelope.cap * weight
+            envelope = replace(envelope, pieces=[piece * weight for piece in envelope.pieces], cap=cap)
+        pairs = charges.by_pair
+        return Pieces.of(market, envelope, added).with_pairs(pairs.driver, pairs.task, pairs.coefficient), is_valid
 
     def _any_route_is_safe(self) -> bool:
-        """Whether a route that its driver likes less can never help to meet a constraint."""
-        per_minute, per_distance = self._market.acceptance.route_weights(self._market)
-        only = {
-            "detour_time": (per_minute > 0).all() and not per_distance.any(),
-            "detour_distance": (per_distance > 0).all() and not per_minute.any(),
-            "pay": True,
-        }
-        rules = [rule for rule in self._market.constraints if rule.measure in only]
-        return all(rule.at_least is None and only[rule.measure] for rule in rules)
+        """Whether a route that its driver likes less can never help with a side row or the objective."""
+        sides, (per_minute, per_distance) = self._market.sides, self._market.acceptance.route_weights(self._market)
+        if sides.rewards(Measure.DETOUR_TIME, Measure.DETOUR_DISTANCE, Measure.PAY) or sides.penalises(Measure.SAVING):
+            return False
+        minds_time, minds_distance = (
+            (per_minute > 0).all() and not per_distance.any(),
+            (per_distance > 0).all() and not per_minute.any(),
+        )
+        return bool(
+            (minds_time or not sides.uses(Measure.DETOUR_TIME))
+            and (minds_distance or not sides.uses(Measure.DETOUR_DISTANCE))
+        )

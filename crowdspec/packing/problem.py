@@ -35,7 +35,7 @@ class Packed:
     chosen: Ints
     """Rows of the candidates, rising."""
     value: float
-    """The objective, with any terms that a plugin added."""
+    """The objective: the total value, less any penalties, unless a rule has changed it."""
     bound: float
     """No choice among these candidates is worth more."""
     proved: bool
@@ -44,7 +44,12 @@ class Packed:
 
 def is_unconstrained(market: Market, run: Run) -> bool:
     """Whether nothing but drivers and tasks limits the choice, so that a mechanism may take a shortcut."""
-    return not market.constraints and not run.registry.model_extenders
+    return market.sides.is_plain and not added_rules(market, run)
+
+
+def added_rules(market: Market, run: Run) -> list[str]:
+    """In words, whatever changes the model beside `[[constraints]]`: rules, the user's own model, plugins' hooks."""
+    return [*market.sides.sources, *(f"plugin {name}" for name in run.registry.model_extenders)]
 
 
 def ceiling(candidates: Bundles, value: Floats) -> float:

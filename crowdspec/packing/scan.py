@@ -9,7 +9,7 @@ from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
-from crowdspec.packing.constraints import counted
+from crowdspec.market.side_model import Measure
 from crowdspec.packing.problem import ceiling
 
 _BLOCK = 2048
@@ -50,8 +50,9 @@ class Taken:
     def __init__(self, market: Market) -> None:
         self.tasks = np.zeros(len(market.tasks))
         self.drivers = np.zeros(len(market.drivers) + 1, bool)  # the last stands for the anonymous, -1
-        self.limited = [constraint for constraint in market.constraints if constraint.at_most is not None]
-        self.left = np.array([constraint.at_most for constraint in self.limited], float)
+        sides = market.sides
+        is_firm = np.isinf(sides.rows.penalty) & ~sides.rows_with(Measure.OWN, Measure.SAVING)
+        self.left = np.where(is_firm, sides.rows.upper, np.inf)
         self.room = self.left.copy()
         """The least that has been left so far: a candidate that once did not fit is out for good."""
 
@@ -67,7 +68,8 @@ class Scan:
     ) -> None:
         self._candidates, self._waiting, self._front = candidates, order, order[:0]
         self._taken = taken or Taken(market)
-        self._amounts = [counted(constraint, market, candidates, pay) for constraint in self._taken.limited]
+        is_limited = np.isfinite(self._taken.left).any()
+        self._amounts = market.sides.entries(candidates, np.zeros(len(candidates)), pay)[1] if is_limited else None
 
     def __iter__(self) -> Iterator[int]:
         """Each candidate that is taken. It has not yet displaced any other while the caller holds it."""
@@ -76,8 +78,9 @@ class Scan:
             yield best
             taken.tasks[self._candidates.tasks[best]] = 1
             taken.drivers[self._candidates.driver[best]] = self._candidates.driver[best] >= 0
-            taken.left -= [amounts[best] for amounts in self._amounts]
-            taken.room = np.minimum(taken.room, taken.left)
+            if self._amounts is not None:
+                taken.left -= self._amounts[[best]].toarray()[0]
+                taken.room = np.minimum(taken.room, taken.left)
             self._front = self._front[self.fits(self._front)]
 
     def first(self, other_than: int | None = None) -> int | None:
@@ -95,6 +98,7 @@ class Scan:
     def fits(self, rows: Ints) -> Bools:
         fits = ~self._taken.drivers[self._candidates.driver[rows]]
         fits &= self._candidates.tasks.take(rows).total(self._taken.tasks) == 0
-        for amounts, room in zip(self._amounts, self._taken.room, strict=True):
-            fits &= (amounts[rows] <= room + TOLERANCE) | (amounts[rows] <= 0)
+        if self._amounts is not None:
+            own = self._amounts[rows].tocoo()
+            fits[own.row[own.data > np.maximum(self._taken.room[own.col] + TOLERANCE, 0.0)]] = False
         return fits

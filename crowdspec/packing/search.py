@@ -15,12 +15,14 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.prices import ShadowPrices
 from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.columns import first_fit
 from crowdspec.packing.generation import Generator
-from crowdspec.packing.master import Master, State, Subproblem, unit_of
+from crowdspec.packing.master import Duals, Master, State, Subproblem, unit_of
 from crowdspec.packing.node import FEW_COLUMNS, NEAR_A_ROW, Node, TreeProblem, Visit
-from crowdspec.packing.pool import Incumbent, Pool, Rows
+from crowdspec.packing.pool import Incumbent, Pool
+from crowdspec.packing.sides import Rows
 from crowdspec.packing.solver import Solver
 from crowdspec.packing.tree import branch_and_cut
 
@@ -38,6 +40,8 @@ NEAR_LEVEL = 2
 HEURISTIC_LEVEL = 3
 """The widest of `WIDTHS` for pricing that an enumeration will follow, that only feeds heuristics, and with no proof."""
 FEASIBILITY_NODES = 200
+PRICES_STEPS = 1e8
+"""The most work that shadow prices get where the answer was proved without them."""
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +67,7 @@ class Search(Solver):
         """The rows at which to look for better packings, or None for all."""
         self.dead, self.dead_bound = np.empty(0, bool), -np.inf
         """Which columns are of no use whatever else is found, and the most that a packing with one is worth."""
+        self._relaxed: Duals | None = None
 
     @property
     def pool(self) -> Pool:
@@ -85,8 +90,23 @@ class Search(Solver):
         return math.isfinite(self.best.value) and self.bound <= self.cutoff
 
     def chosen(self) -> tuple[Bundles, Floats, Floats | None]:
-        bundles, pay = self.pool.bundles(self.best.columns)
-        return bundles, self.pool.value[self.best.columns], pay
+        return self.pool.bundles(self.best.columns)
+
+    def shadow_prices(self) -> ShadowPrices | None:
+        rows, duals, is_priced = self.problem.rows, self._relaxed, True
+        if duals is None:
+            budget, start = Budget(self.budget.run.portion(quiet=True)), Subproblem.whole(self.pool, rows)
+            lp = Master(self.pool, rows, self.problem.unit, start, budget := budget.portion(most=PRICES_STEPS))
+            is_priced = not self.generator or self.generator.without(-1, np.inf).converge(lp, budget, lambda _: True)
+            if budget.run.expired or lp.solve() is not State.OPEN:
+                return None
+            duals = lp.duals
+        constraints: dict[str, float] = {}
+        for row in np.flatnonzero(rows.side.rule != "").tolist():
+            constraints[rows.side.name(row)] = constraints.get(rows.side.name(row), 0.0) + duals.side[row]
+        is_anonymous = (self.pool.owners(np.arange(min(1, len(self.pool)))) < rows.tasks).any()
+        drivers = duals.price[rows.count if is_anonymous else rows.tasks :]
+        return ShadowPrices(duals.price[: rows.tasks], drivers, constraints, is_priced)
 
     def offer(self, order: Ints) -> None:
         rows = self.problem.rows
@@ -96,11 +116,11 @@ class Search(Solver):
         if not self.is_open:
             return
         lp = self.master()
-        if self.generator:
-            self.generator.converge(
-                lp, self.budget.portion(PRICING_SHARE), self._note, *([] if prove else [HEURISTIC_LEVEL])
-            )
+        is_priced = not self.generator or self.generator.converge(
+            lp, self.budget.portion(PRICING_SHARE), self._note, *([] if prove else [HEURISTIC_LEVEL])
+        )
         state = lp.solve()
+        self._relaxed = lp.duals if is_priced and state is State.OPEN else None
         self._note(lp)
         self.trace("Relaxed")
         if state is State.OPEN and self.is_open:
@@ -210,15 +230,19 @@ class Search(Solver):
         self.generator.converge(lp, budget, self._note, QUICK_LEVEL)
         if lp.solve() is State.INFEASIBLE:
             self.generator.converge(lp, budget, self._note)
-        state, is_complete = lp.solve(), False
-        if self._note(lp) and state is State.OPEN:
+        is_complete = False
+        for _ in range(2 if math.isfinite(self.cutoff) else 1):
+            # Columns that turn out to improve the LP widen the gap. A margin, or else a second pass, makes up for that.
+            state = lp.solve()
+            if not self._note(lp) or state is not State.OPEN:
+                break
             if math.isfinite(self.cutoff):
-                # The margin leaves room for columns that turn out to improve the LP, and so widen the gap.
                 width = max(0.0, lp.bound - self.cutoff) * (1 + MARGIN) + MARGIN * NEAR * typical_value(lp)
             else:
                 width = max(4 * width, NEAR * typical_value(lp), lp.unit)
             is_complete = self.generator.enumerate(lp, width, budget)
-            self._note(lp)
+            if not self._note(lp) or not is_complete or self._outside <= self.cutoff:
+                break
         self.root = lp.snapshot()
         self.trace(f"Enumerated within {width}")
         return width, is_complete

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.prices import ShadowPrices
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.pool import Incumbent
 
@@ -35,7 +36,11 @@ class Solver(ABC):
 
     @abstractmethod
     def chosen(self) -> tuple[Bundles, Floats, Floats | None]:
-        """The best packing's bundles, with their values and pay."""
+        """The best packing's bundles, with their worth and pay."""
+
+    @abstractmethod
+    def shadow_prices(self) -> ShadowPrices | None:
+        """After a solve. It may do a little more work. None if the linear relaxation has no solution yet."""
 
     @abstractmethod
     def removals(self, budget: Budget) -> Callable[[int, Budget], Solver]:

@@ -1,12 +1,15 @@
 """What a mechanism tells the engine about bundles, and what the engine hands back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from crowdspec.base.arrays import Bools, Floats, Texts
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.linear import Envelope, Rate
 from crowdspec.market.market import Market
+from crowdspec.market.prices import ShadowPrices
+from crowdspec.market.side_model import Measure
 
 
 class Valuation(ABC):
@@ -19,6 +22,10 @@ class Valuation(ABC):
     """Whether each driver stands for a crowd, and so may be given any number of bundles."""
     follows_cost: bool = True
     """Whether a route that the driver likes less is never worth more. If not, pricing checks every route."""
+    pay_may_rise: bool = False
+    """Whether `pay` is the least that is accepted, and any more just lowers the worth by as much."""
+    least_pay_price: float = 0.0
+    """The lowest `pay_price` at which `envelope` holds."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -31,7 +38,7 @@ class Valuation(ABC):
     def envelope(self, pay_price: Rate) -> Envelope | None:
         """An upper bound on the worth. With None, every bundle is listed.
 
-        Under a limit on pay, each unit of pay also costs `pay_price`, which is at least 0. Ignoring that is valid.
+        Under a limit on pay, each unit of pay also costs `pay_price`. While that is at least 0, ignoring it is valid.
         """
         return None
 
@@ -53,8 +60,7 @@ class Valuation(ABC):
 
     def columns(self, bundles: Bundles) -> tuple[Bundles, Floats, Floats | None]:
         """The choices that these bundles give the engine, with their worth and pay. A bundle may give several."""
-        is_needed = any(rule.measure == "pay" for rule in self.market.constraints)
-        return bundles, self.worth(bundles), self.pay(bundles) if is_needed else None
+        return bundles, self.worth(bundles), self.pay(bundles) if self.market.sides.uses(Measure.PAY) else None
 
     def revalued(self, bundles: Bundles, pay: Floats | None) -> tuple[Floats, Floats | None]:
         """The worth and pay of choices from `columns`, once their routes have changed."""
@@ -72,7 +78,7 @@ class Selection:
     pay: Floats | None
     """What each is offered, if the valuation says."""
     value: float
-    """The total worth, with any terms that a plugin added to the model."""
+    """The objective: the total worth, less any penalties, unless a rule has changed it."""
     bound: float
     """No choice is worth more. It is infinite where nothing is known."""
     proved: bool
@@ -81,3 +87,7 @@ class Selection:
     """For each task, the `Reason` to give if it is in no chosen bundle."""
     listed: int | None
     """How many bundles the market has, or None if they were not all listed."""
+    shadow_prices: Callable[[], ShadowPrices | None] = lambda: None
+    """Finds them, if the linear relaxation can be solved. The result gets them without being asked."""
+    hook_changes_objective: bool = False
+    """Whether `value` is that of a plugin's `crowdspec_extend_model`."""

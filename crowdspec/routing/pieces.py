@@ -1,6 +1,7 @@
 """An envelope as arrays, and as the search sees it on one lane."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from crowdspec.market.bundles import Bundles
 from crowdspec.market.linear import Envelope, Linear
 from crowdspec.market.market import Market
 from crowdspec.routing.lane import Completion, Lane, Prizes, RowCuts
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 NO_CUTS = RowCuts(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0, np.uint8), np.empty(0))
 NO_INDEX = np.empty(0)
@@ -30,6 +34,8 @@ class Pieces:
     maximised: int
     """How many pieces the bound is the greatest of. One more may follow, as a cap."""
     index: "Pieces | None" = None
+    pairs: "sparse.csr_array | None" = None
+    """`[driver, task]`: what a task also gains when that driver carries it."""
 
     @classmethod
     def of(cls, market: Market, envelope: Envelope, added: Linear | None = None) -> "Pieces":
@@ -56,14 +62,27 @@ class Pieces:
     def at_prices(self, price: Floats) -> "Pieces":
         return replace(self, price=price)
 
+    def with_pairs(self, driver: Ints, task: Ints, gain: Floats) -> "Pieces":
+        from scipy import sparse
+
+        shape = len(self.constant), len(self.price)
+        return replace(self, pairs=sparse.csr_array((gain, (driver, task)), shape)) if len(gain) else self
+
     def kinds(self) -> Ints:
         """The same number for drivers whose pieces differ only in their constants."""
         rates = np.hstack([self.per_minute, self.per_distance, self.weight.reshape(len(self.weight), -1)]) + 0.0
+        if self.pairs is not None:  # rows that differ have different sums against random numbers
+            rates = np.column_stack([rates, self.pairs @ np.random.default_rng(0).random(len(self.price)) + 0.0])
         return np.unique(rates.view(f"V{8 * rates.shape[1]}").ravel(), return_inverse=True)[1]
 
     def task_prizes(self, driver: int, tasks: Ints) -> Floats:
         # Unlike a matrix product, this gives the same last digits on any number of cores.
-        return np.einsum("kc,ct->kt", self.weight[driver], self.columns[:, tasks], order="C") - self.price[tasks]
+        prize = np.einsum("kc,ct->kt", self.weight[driver], self.columns[:, tasks], order="C") - self.price[tasks]
+        if self.pairs is not None:
+            own, entries = np.zeros(len(self.price)), slice(*self.pairs.indptr[driver : driver + 2])
+            own[self.pairs.indices[entries]] = self.pairs.data[entries]
+            prize += own[tasks]
+        return prize
 
     def of_singles(self, driver: int, alone: Bundles) -> Floats:
         """The bound on each of one driver's bundles of one task."""

@@ -27,7 +27,10 @@ def best_of_each(market: Market, bundles: Bundles, weights: tuple[Floats, Floats
 
     Among routes that it likes equally, the quickest is taken, and then the shortest.
     """
-    if len(bundles) < 2:
+    tasks, driver = bundles.tasks.values, bundles.driver
+    if len(bundles) < 2 or (
+        len(tasks) == len(driver) and (tasks[1:] > tasks[:-1]).all() and (driver == driver[0]).all()
+    ):
         return bundles
     padded = np.full((bundles.tasks.sizes.max() + 2, len(bundles)), -1, np.int32)
     padded[0], padded[1] = bundles.driver, bundles.tasks.sizes

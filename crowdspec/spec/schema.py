@@ -7,9 +7,11 @@ from pydantic.json_schema import models_json_schema
 from crowdspec.registry import Registry
 from crowdspec.spec.sections import DEFAULT_KINDS, Document
 
+_ROLES = DEFAULT_KINDS | {"rule": None}
+
 
 def spec_schema(registry: Registry) -> dict[str, Any]:
-    components: list[Any] = [component for role in DEFAULT_KINDS for component in registry.kinds(role).values()]
+    components: list[Any] = [component for role in _ROLES for component in registry.kinds(role).values()]
     references, shared = models_json_schema([(model, "validation") for model in [*components, Document]])
     definitions = shared["$defs"]
 
@@ -17,7 +19,7 @@ def spec_schema(registry: Registry) -> dict[str, Any]:
         return str(references[model, "validation"]["$ref"].rpartition("/")[2])
 
     schema = definitions.pop(name_of(Document))
-    for role, default in DEFAULT_KINDS.items():
+    for role, default in _ROLES.items():
         kinds = registry.kinds(role)
         for kind, component in kinds.items():
             definition = definitions[name_of(component)]
@@ -25,6 +27,9 @@ def spec_schema(registry: Registry) -> dict[str, Any]:
             if kind != default:
                 definition["required"] = ["kind", *definition.get("required", [])]
         choices = [references[component, "validation"] for component in kinds.values()]
-        schema["properties"][role] = {"description": Document.model_fields[role].description, "oneOf": choices}
+        if role != "rule":
+            schema["properties"][role] = {"description": Document.model_fields[role].description, "oneOf": choices}
+        elif choices:
+            schema["properties"]["rules"]["items"] = {"oneOf": choices}
     definitions["Source"]["properties"]["format"]["enum"] = list(registry.kinds("format"))
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "$defs": definitions}

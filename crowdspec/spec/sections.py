@@ -1,13 +1,13 @@
 """The sections of a spec that no plugin changes."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from crowdspec.base.docs import documented
-from crowdspec.base.limits import TOLERANCE
-from crowdspec.base.options import Count, NonNegative, Number, Options
+from crowdspec.base.options import Count, NonNegative, Options
 from crowdspec.run import SolverOptions
+from crowdspec.spec.constraints import Constraint
 from crowdspec.tables.spec import TableFile
 
 TableSource = Annotated[
@@ -75,37 +75,6 @@ class BundleRules(Options):
 
 
 @documented
-class Constraint(Options):
-    """A limit on a sum over the chosen assignments, as offered and not weighted by acceptance."""
-
-    measure: Literal["pay", "tasks", "drivers", "detour_time", "detour_distance"]
-    """What is summed."""
-    at_most: Number | None = None
-    """The greatest sum allowed."""
-    at_least: Number | None = None
-    """The least sum allowed."""
-    drivers: dict[str, str | bool | float] = Field(default_factory=dict)
-    """Counts only the drivers whose columns have all of these values."""
-
-    @model_validator(mode="after")
-    def _has_a_limit(self) -> Self:
-        if self.at_most is None and self.at_least is None:
-            raise ValueError(f"the constraint on {self.measure} limits nothing. Give at_most, at_least or both")
-        return self
-
-    def allows(self, total: float) -> bool:
-        """Whether this sum keeps the limits."""
-        too_high = self.at_most is not None and total > self.at_most + TOLERANCE
-        return not too_high and (self.at_least is None or total >= self.at_least - TOLERANCE)
-
-    def __str__(self) -> str:
-        limits = {"at least": self.at_least, "at most": self.at_most}
-        words = " and ".join(f"{word} {limit:.12g}" for word, limit in limits.items() if limit is not None)
-        among = ", ".join(f"{column} = {value}" for column, value in self.drivers.items())
-        return f"{self.measure} {words}" + (f" for drivers with {among}" if among else "")
-
-
-@documented
 class Document(Options):
     """A crowdspec market."""
 
@@ -131,6 +100,8 @@ class Document(Options):
     """Who gets what, at what pay."""
     constraints: list[Constraint] = Field(default_factory=list)
     """Limits on the chosen assignments."""
+    rules: list[dict[str, Any]] = Field(default_factory=list)
+    """Additions to the model, from plugins. Each is a table with a `kind` and that kind's options."""
     solver: SolverOptions = SolverOptions()
     """The time limit, the gap, the cores and the solver."""
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)

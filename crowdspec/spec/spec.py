@@ -23,6 +23,7 @@ from crowdspec.tables.text import decode
 if TYPE_CHECKING:
     from crowdspec.acceptance.base import Acceptance
     from crowdspec.design.mechanism import Mechanism
+    from crowdspec.design.rule import Rule
     from crowdspec.routing.problem import RouteOracle
     from crowdspec.travel.base import TravelOracle
 
@@ -52,6 +53,8 @@ class Spec:
     """The name of the scenario that was applied, if any."""
     settings: dict[str, Any]
     """The dotted keys that were set on top of it."""
+    rules: tuple[Rule, ...] = ()
+    """The checked `[[rules]]`."""
 
     def where(self, key: str) -> str:
         """The place of a dotted key, for messages."""
@@ -132,7 +135,7 @@ class Draft:
         scenario: str | None,
         settings: Mapping[str, Any],
         problems: Problems,
-        sections: Iterable[str] = DEFAULT_KINDS,
+        sections: Iterable[str] = (*DEFAULT_KINDS, "rules"),
     ) -> tuple[Document | None, dict[str, Any]]:
         def place(path: KeyPath) -> str:
             key = dotted(path)
@@ -142,22 +145,26 @@ class Draft:
                 return f"{self.label}: scenarios.{scenario}.{key}"
             return f"{self.label}: {key}"
 
+        def component(role: str, section: dict[str, Any], path: KeyPath) -> Any:
+            kind, kinds = section.get("kind", DEFAULT_KINDS.get(role)), self.registry.kinds(role)
+            if isinstance(kind, str) and kind in kinds:
+                return validated(kinds[kind], section, path, place, problems)
+            hint = did_you_mean(str(kind or ""), kinds) if kinds else f"Install a plugin that has such a {role}."
+            faults = "".join(f" Note that {fault}" for fault in self.registry.faults)
+            missing = f"is missing. Choose from {listed(kinds, 20)}." if kinds else f"is missing. {hint}"
+            problems.error(
+                place((*path, "kind")), missing if kind is None else f"unknown kind {shown(kind)}. {hint}{faults}"
+            )
+            return None
+
         document = validated(Document, data, (), place, problems)
         components = {}
         for role in [role for role in DEFAULT_KINDS if role in sections]:
-            section = data.get(role, {})
-            if not isinstance(section, dict) or (role == "mechanism" and role not in data):
-                continue
-            kind, kinds = section.get("kind", DEFAULT_KINDS[role]), self.registry.kinds(role)
-            if kind is None:
-                problems.error(place((role, "kind")), f"is missing. Choose from {listed(kinds, 20)}.")
-            elif not isinstance(kind, str) or kind not in kinds:
-                faults = "".join(f" Note that {fault}" for fault in self.registry.faults)
-                problems.error(
-                    place((role, "kind")), f"unknown kind {shown(kind)}. {did_you_mean(str(kind), kinds)}{faults}"
-                )
-            else:
-                components[role] = validated(kinds[kind], section, (role,), place, problems)
+            if isinstance(section := data.get(role, {}), dict) and (role != "mechanism" or role in data):
+                components[role] = component(role, section, (role,))
+        if "rules" in sections and isinstance(rules := data.get("rules"), list):
+            written = [(rule, ("rules", at)) for at, rule in enumerate(rules) if isinstance(rule, dict)]
+            components["rules"] = tuple(component("rule", *each) for each in written)
         return document, components
 
 

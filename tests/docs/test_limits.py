@@ -20,6 +20,8 @@ OF_THE_CORE = {
     "Tasks, drivers or trips": "AGENTS",
     "Tasks ×": "AGENT_CELLS",
     "Pairs of a task": "DEPOT_PAIRS",
+    "Pairs of a driver": "CONSTRAINT_PAIRS",
+    "Pairs for which": "MODEL_PAIRS",
     "Pairs of a trip": "PAIRS_WITHIN_REACH",
     "Distinct places": "MATRIX_PLACES",
     "Bundles listed": "BUNDLES",

@@ -7,14 +7,16 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from crowdspec.base.arrays import Ragged
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.side_model import SideRows
 from crowdspec.packing import node, separation
 from crowdspec.packing.budget import Budget, Goal
 from crowdspec.packing.columns import charges
 from crowdspec.packing.cuts import Cuts
 from crowdspec.packing.master import Master, State, Subproblem
 from crowdspec.packing.neighbourhoods import Neighbourhoods
-from crowdspec.packing.pool import Incumbent, Pool, Rows
+from crowdspec.packing.pool import Incumbent, Pool
 from crowdspec.packing.search import Search
+from crowdspec.packing.sides import Rows
 from crowdspec.packing.tree import branch_and_cut
 from crowdspec.run import Run
 
@@ -30,8 +32,8 @@ def problem_of(seed, side="none", *, anonymous=False, serve_all=False):
     value = 20.0 * tasks.sizes + random.uniform(-45, 0, COLUMNS)
     entries = sparse.csr_array(random.uniform(1, 6, (COLUMNS, 1)) if side != "none" else (0, 0))
     lower, upper = (np.array([limit] if side != "none" else []) for limit in SIDES[side])
-    pool = Pool.of(Bundles.unrouted(drivers, tasks), value, None, entries, TASKS)
-    return pool, Rows(TASKS, ROWS, lower, upper, serve_all)
+    pool = Pool.of(Bundles.unrouted(drivers, tasks), value, None, entries, TASKS, value)
+    return pool, Rows(TASKS, ROWS, SideRows.of(lower, upper, "side"), serve_all)
 
 
 def incidence(pool):
@@ -42,7 +44,7 @@ def incidence(pool):
 
 def optimum(pool, rows, value=None):
     limits = [LinearConstraint(incidence(pool), (np.arange(ROWS) < TASKS) * rows.serve_all, 1)]
-    limits += [LinearConstraint(pool.side.T, rows.side_lower, rows.side_upper)] if rows.sides else []
+    limits += [LinearConstraint(pool.side.T, rows.side.lower, rows.side.upper)] if rows.sides else []
     value = pool.value if value is None else value
     found = milp(-value, constraints=limits, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0})
     return -found.fun if found.success else -np.inf

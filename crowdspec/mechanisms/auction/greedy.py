@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from crowdspec.plugin import Allocation, Auction, Claim, Game, Market, Needs, Problems, Run, budget_claim, listed
+from crowdspec.plugin import Allocation, Auction, Claim, Game, Market, Needs, Problems, Run, budget_claim
 
 
 class Greedy(Auction):
@@ -25,10 +25,12 @@ class Greedy(Auction):
                     where,
                     f"greedy can stop at a limit, but cannot work towards one ({rule}). Use vcg.",
                 )
+            elif rule.penalty is not None:
+                problems.error(where, "greedy ranks bids one at a time, and cannot weigh a penalty. Use vcg.")
+        if market.extension:
+            problems.error(market.where("rules"), "greedy solves no model, so no rule can add to it. Use vcg.")
 
     def solve(self, market: Market, run: Run) -> Allocation:
-        if plugins := run.registry.model_extenders:
-            run.warn(f"plugin {listed(plugins)}", "adds to a model, and greedy solves none, so it has no effect here.")
         bidding, turns = self.in_turn(market, run)
         lead = np.maximum(bidding.saving[turns.chosen] - turns.runner_up, 0.0)
         pay = bidding.bids.amount[turns.chosen] + lead

@@ -5,7 +5,20 @@ from typing import Literal
 
 import numpy as np
 
-from crowdspec.plugin import Allocation, Auction, Claim, Game, Market, NonNegative, Run, budget_claim, listed
+from crowdspec.plugin import (
+    Allocation,
+    Auction,
+    Claim,
+    Game,
+    Market,
+    NonNegative,
+    Run,
+    added_rules,
+    budget_claim,
+    listed,
+)
+
+_STATED = {"drivers.value_of_time", "drivers.cost_per_distance"}
 
 
 class Vcg(Auction):
@@ -24,8 +37,7 @@ class Vcg(Auction):
             bidding,
             best.chosen,
             pivots.pay,
-            # A plugin may add terms of its own, and the bound then includes them.
-            most_saving=None if run.registry.model_extenders else best.bound,
+            most_saving=best.bound,
             proved=best.proved,
             stopped_early=not pivots.exact,
         )
@@ -40,11 +52,7 @@ class Vcg(Auction):
         return 2 * self.tolerance
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
-        budget = budget_claim(market, "no winner is paid more than the courier would charge")
-        if plugins := run.registry.model_extenders:
-            budget = Claim("budget_balanced", False, f"plugin {listed(plugins)} changes the model")
-        elif any(rule.at_least is not None or rule.measure.startswith("detour") for rule in market.constraints):
-            budget = Claim("budget_balanced", False, "a constraint may make a winner worth more than the courier's fee")
+        budget = budget_claim(market, "no winner is paid more than the courier would charge", run)
         doubt = self._doubt_of_truthfulness(market, run)
         honesty = [
             Claim("truthful", not doubt, doubt or "a winner's pay does not depend on its own bids, given its bundle")
@@ -72,8 +80,10 @@ class Vcg(Auction):
     def _doubt_of_truthfulness(self, market: Market, run: Run) -> str | None:
         if self.max_bids is not None:
             return "under max_bids a driver may gain by changing which of its bids are kept"
-        if plugins := run.registry.model_extenders:
-            return f"plugin {listed(plugins)} changes the model, perhaps in a way that depends on the bids"
+        if added := added_rules(market, run):
+            return f"{listed(added)} changes the model, perhaps in a way that depends on the bids"
+        if market.bids is None and any(rule.columns & _STATED for rule in market.constraints):
+            return "a constraint reads a rate that drivers state, so one may lie to be counted differently"
         if any(rule.measure.startswith("detour") for rule in market.constraints):
             return "a driver's stated costs choose its route, and so what it adds to a constraint on detours"
         return None

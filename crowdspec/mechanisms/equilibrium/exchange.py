@@ -64,10 +64,10 @@ class Exchange:
         if method == "no_private_info":
             optimum = self._without_private_info(bids, run)
             figures = {"method": method, "planned_surplus": optimum.surplus}
-            return settlement(self.grouping, self.clearing, bids, optimum.trade, figures)
+            return settlement(self.grouping, self.clearing, bids, optimum.trade, figures, optimum.prices)
         optimum = self.optimum(bids, run)
         figures = {"method": method, "lp_bound": optimum.lp_bound}
-        settled = settlement(self.grouping, self.clearing, bids, optimum.trade, figures)
+        settled = settlement(self.grouping, self.clearing, bids, optimum.trade, figures, optimum.prices)
         objective = Objective("surplus", optimum.surplus, optimum.surplus if optimum.proved else optimum.bound)
         return replace(settled, objective=objective, status="optimal" if optimum.proved else "feasible")
 

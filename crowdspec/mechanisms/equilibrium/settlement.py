@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crowdspec.plugin import Allocation, Bundles, Ints, Market, Objective, Ragged, Texts, routes_of
+from crowdspec.plugin import Allocation, Bundles, Floats, Ints, Market, Objective, Ragged, Texts, routes_of
 
 from .bids import BidProfile
 from .data import NONE, Trade
@@ -24,9 +24,17 @@ class Settlement(Allocation):
 
 
 def settlement(
-    grouping: Grouping, clearing: Clearing, bids: BidProfile, trade: Trade, figures: dict[str, Any]
+    grouping: Grouping,
+    clearing: Clearing,
+    bids: BidProfile,
+    trade: Trade,
+    figures: dict[str, Any],
+    prices: Floats | None = None,
 ) -> Settlement:
-    """A driver sells its whole bundle, so a slot that gets no parcel is paid, costed and driven like any other."""
+    """A driver sells its whole bundle, so a slot that gets no parcel is paid, costed and driven like any other.
+
+    `prices` are the method's own, where they are not the fluid market's.
+    """
     sides, working = grouping.two_sided, np.flatnonzero(trade.working)
     loads = _Loads(grouping, trade, working, trade.paths[working], load_parcels(sides, trade)[working])
     costs, values = bids.path_costs(trade.paths, sides.shape[1]), bids.window_values(trade.windows)
@@ -38,7 +46,7 @@ def settlement(
         "platform_surplus": charges - pay,
         "price_iterations": clearing.iterations,
         "prices_converged": clearing.converged,
-        "prices": _prices(grouping, clearing.fluid),
+        "prices": _prices(grouping, clearing.fluid, prices, trade, slots),
         "sales": _sales(grouping, trade, slots),
     }
     summary = {
@@ -135,11 +143,17 @@ def _reasons(grouping: Grouping, slots: Ints) -> Texts:
     return _REASONS[slots.any(axis=0).astype(int)][grouping.task_type]
 
 
-def _prices(grouping: Grouping, fluid: Fluid) -> list[Row]:
-    """A cell that no driver can serve has no price."""
-    shippers = fluid.market.shippers
+def _prices(grouping: Grouping, fluid: Fluid, own: Floats | None, trade: Trade, slots: Ints) -> list[Row]:
+    """A cell that no driver can serve has no price. Beside a method's `own` prices stands what it traded."""
+    shippers, sides = fluid.market.shippers, grouping.two_sided
     is_open = np.isfinite(shippers.value[np.unique(shippers.type, return_index=True)[1]]).T
-    return _by_cell(grouping, price=np.where(is_open, fluid.prices, np.nan), demand=fluid.demand, supply=fluid.supply)
+    demand: Any
+    supply: Any
+    if own is None:
+        price, demand, supply = fluid.prices, fluid.demand, fluid.supply
+    else:
+        price, demand, supply = own, sides.count(sides.parcel_cells(trade.windows)), slots
+    return _by_cell(grouping, price=np.where(is_open, price, np.nan), demand=demand, supply=supply)
 
 
 def _sales(grouping: Grouping, trade: Trade, slots: Ints) -> list[Row]:

@@ -51,6 +51,7 @@ GROWN_TASKS = 1_000
 """The most tasks for which `sequential` grows its bundles, since it holds every leg between them."""
 GROWING_SHARE = 0.5
 UNLIKELY = 0.01
+NEVER_SURE_TO_REFUSE = ("logit", "choice")
 
 
 class Offers(Mechanism):
@@ -84,14 +85,10 @@ class Offers(Mechanism):
             )
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
-        budget = budget_claim(market, "no offer pays more than the courier would charge")
-        if any(rule.measure == "pay" and rule.at_least is not None for rule in market.constraints):
-            budget = Claim("budget_balanced", False, "a least total pay may be more than the courier would charge")
-        elif market.acceptance.certain and (
-            run.registry.model_extenders
-            or any(rule.at_least is not None or rule.measure.startswith("detour") for rule in market.constraints)
-        ):
-            budget = Claim("budget_balanced", False, "a constraint may call for a bundle that makes a loss")
+        # An offer that may be refused is never above the fee, unless something calls for more pay.
+        is_raised = market.extension or any(rule.measure == "pay" and rule.at_least for rule in market.constraints)
+        may_lose = is_raised or market.acceptance.certain or market.acceptance.kind not in NEVER_SURE_TO_REFUSE
+        budget = budget_claim(market, "no offer pays more than the courier would charge", run if may_lose else None)
         return [
             Claim("truthful", False, "a driver may overstate its costs, or seem reluctant, to be offered more"),
             Claim("individually_rational", True, "a driver may refuse any offer"),
@@ -105,8 +102,7 @@ class Offers(Mechanism):
             if self.method == "sequential" and _suits_growing(market, run):
                 chosen = self._grown(market, run)
             else:
-                # Only a plugin's terms can lift the objective above what the courier charges.
-                most = math.inf if run.registry.model_extenders else math.fsum(market.tasks.outsource_cost)
+                most = math.fsum(market.tasks.outsource_cost)
                 prove = self.method in ("exact", "sequential")
                 chosen = select(ExpectedSavings(market, self), run, bound=most, prove=prove)
         except NoSolutionError as error:

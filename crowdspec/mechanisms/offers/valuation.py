@@ -23,31 +23,30 @@ class ExpectedSavings(Valuation):
         """`bundles_of` holds each driver to some of the tasks."""
         super().__init__(market)
         self._options, self._bundles_of = options, bundles_of
+        self.pay_may_rise = market.acceptance.certain and options.method != "sequential"
+        self.least_pay_price = -1.0 if market.acceptance.certain else 0.0
 
     def pay(self, bundles: Bundles) -> Floats:
         reservation = self.market.reservation_pay(bundles)
         if self.market.acceptance.certain:
             # Even at a loss: a constraint may call for the bundle, and an offer that is sure to be refused is not made.
             return reservation.quantile(np.full(len(bundles), 0.5))
-        return reservation.best_pay(self.market.fees(bundles))
+        return reservation.with_a_chance(reservation.best_pay(self.market.fees(bundles)))
 
     def worth(self, bundles: Bundles) -> Floats:
         return self.worth_at(bundles, self.pay(bundles))
 
     def worth_at(self, bundles: Bundles, pay: Floats) -> Floats:
         options, chance = self._options, self.market.reservation_pay(bundles).probability(pay)
-        saving = chance * (self.market.fees(bundles) - pay)
+        saving = np.where(chance > 0, chance * (self.market.fees(bundles) - pay), -np.inf)
         if options.method != "sequential":
             return saving
         is_good = (chance >= options.min_probability) & (saving >= options.min_saving)
         return np.where(is_good & (bundles.detour_distance <= options.max_detour), saving, -np.inf)
 
     def pay_range(self, bundles: Bundles) -> tuple[Floats, Floats] | None:
-        if not self.market.acceptance.certain:
-            return np.zeros(len(bundles)), np.full(len(bundles), np.inf)
-        # A known cost is the least pay that is accepted, and only a lower limit on pay could call for more.
-        is_raised = any(rule.measure == "pay" and rule.at_least is not None for rule in self.market.constraints)
-        return (self.pay(bundles), np.full(len(bundles), np.inf)) if is_raised else None
+        reservation, zero = self.market.reservation_pay(bundles), np.zeros(len(bundles))
+        return self.pay(bundles) if self.market.acceptance.certain else reservation.with_a_chance(zero), zero + np.inf
 
     def allowed(self, trip: int) -> Bools | None:
         if self._bundles_of is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -23,9 +24,9 @@ from crowdspec.plugin import (
     Packing,
     Reason,
     Run,
+    ShadowPrices,
     Texts,
     is_unconstrained,
-    listed,
     pack,
     packing_model,
     select,
@@ -50,15 +51,11 @@ class PostedChoice:
     proved: bool = False
     every_bundle: bool = False
     """Whether every feasible bundle was listed, or ruled out by a proof."""
+    shadow_prices: Callable[[], ShadowPrices | None] = lambda: None
 
 
 def greedy_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
     market = pricer.crowd.market
-    if plugins := run.registry.model_extenders:
-        run.warn(
-            market.where("mechanism.bundling"),
-            f'greedy bundles come from no model, so plugin {listed(plugins)} has no say. Set bundling = "optimized".',
-        )
     priced = pricer.price(greedy_routes(pricer.crowd, pricer.alone, run))
     if run.expired:
         run.warn(market.where("solver.time_limit"), "ran out, so some tasks may be posted singly. Raise it.")
@@ -67,7 +64,8 @@ def greedy_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
 
 
 def optimized_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
-    crowd, is_free = pricer.crowd, is_unconstrained(pricer.crowd.market, run)
+    crowd, market = pricer.crowd, pricer.crowd.market
+    is_free = is_unconstrained(market, run)
     is_long = has_long_routes(pricer)
     pool, plans = _pool(pricer, run, is_long=is_long)
     start = max((_with_singles(pricer, pool, plan) for plan in plans), key=lambda plan: plan.worth.sum())
@@ -100,14 +98,21 @@ def optimized_choice(pricer: PriceSetter, run: Run) -> PostedChoice:
         posted = _with_singles(pricer, pool, posted)
     is_unseen = np.isin(selection.reasons, [Reason.UNREACHABLE.value, Reason.EXCLUDED.value])
     reasons = np.where(is_unseen, _reasons(pricer, pool, Reason.TOO_DEAR), selection.reasons)
-    if crowd.has_drivers:
+    if crowd.has_drivers and not market.extension:
         # The engine kept to the median limits, and some drivers can take more.
         return PostedChoice(_packed(pricer, pool, posted, run), reasons)
-    # A plugin's terms in the objective are no part of the expected cost.
-    has_bound = is_exact and math.isclose(selection.value, math.fsum(selection.worth), abs_tol=_ROUNDING)
-    bound = apart + selection.bound if has_bound else math.inf
+
+    def prices() -> ShadowPrices | None:
+        alone = np.bincount(start.routes.first, start.worth, len(pickup)) * is_apart
+        found = selection.shadow_prices()
+        return found and ShadowPrices(found.tasks + alone, np.empty(0), found.constraints, found.converged)
+
+    bound, is_whole = (
+        apart + selection.bound if is_exact else math.inf,
+        selection.proved or selection.listed is not None,
+    )
     return PostedChoice(
-        posted, reasons, bound, is_exact and selection.proved, selection.proved or selection.listed is not None
+        posted, reasons, bound, is_exact and selection.proved, is_whole and not crowd.has_drivers, prices
     )
 
 
@@ -161,10 +166,14 @@ def _packing(pricer: PriceSetter, pool: PricedRoutes) -> Packing:
 def _packed(pricer: PriceSetter, pool: PricedRoutes, start: PricedRoutes | None, run: Run) -> PricedRoutes:
     """The best choice that is found among these routes. To prove it would prove nothing of the market."""
     rows, first = (pool, None) if start is None else (start.followed_by(pool), np.arange(len(start)))
+    market, timetable = pricer.crowd.drive(rows.routes)
+    if not (is_posted := pricer.has_a_chance(market, timetable.bundles, rows.opening)).all():
+        rows, first = rows.take(is_posted), None if first is None else first[: is_posted[first].sum()]
     try:
         posted = rows.take(pack(_packing(pricer, rows), run, start=first, prove=first is None).chosen)
     except NoSolutionError as error:
-        raise NoSolutionError(f"{error} Not every bundle was a candidate, so a solution may exist.") from None
+        message = str(error).replace("infeasible: ", "with the bundles that were found, ")
+        raise NoSolutionError(f"{message} Not every bundle was a candidate, so a solution may exist.") from None
     return _with_singles(pricer, pool, posted) if is_unconstrained(pricer.crowd.market, run) else posted
 
 

@@ -104,15 +104,23 @@ class PostedPrice(Mechanism):
         self._check_constraints(market, problems)
 
     def _check_constraints(self, market: Market, problems: Problems) -> None:
+        if market.extension and self.bundling == "greedy":
+            problems.error(
+                market.where("rules"), 'greedy bundles come from no model. Set mechanism.bundling = "optimized".'
+            )
         for where, rule in market.placed_constraints():
             if self.bundling == "greedy":
                 problems.error(
                     where, 'greedy bundles cannot honour a constraint. Set mechanism.bundling = "optimized".'
                 )
-            elif rule.drivers:
+            elif any(column.startswith("drivers.") for column in rule.columns):
                 problems.error(
-                    where, "anyone may take a posted bundle, so it cannot count some drivers. Remove `drivers`."
+                    where, "anyone may take a posted bundle, so it cannot count some drivers. Remove their columns."
                 )
+            elif rule.measure == "drivers" and any(
+                type(end) is not float for end in (rule.at_least or 0.0, rule.at_most or 0.0)
+            ):
+                problems.error(where, "an anonymous crowd has no size to take a percentage of. Give a number.")
             elif rule.measure == "pay" and not Ladder(self.rounds, self.increase).is_level:
                 problems.warn(
                     where, "sums the opening prices, and later rounds may pay more. Set rounds = 1 to prevent it."
@@ -149,12 +157,10 @@ class PostedPrice(Mechanism):
             doubt = "under fallback_factor, prices and fees follow the route and not the fares"
         elif not is_level and self.increase != "optimal":
             doubt = "a fixed increase may take a price past the courier's fee"
-        elif any(rule.at_least is not None for rule in market.constraints):
-            doubt = "a constraint may call for a bundle that costs more than the courier"
-        elif self.bundling == "optimized" and run.registry.model_extenders:
-            doubt = f"plugin {listed(run.registry.model_extenders)} changes the model"
         else:
-            return budget_claim(market, "no price is above what the courier would charge")
+            return budget_claim(
+                market, "no price is above what the courier would charge", run if self.bundling == "optimized" else None
+            )
         return Claim("budget_balanced", False, doubt)
 
 

@@ -34,7 +34,7 @@ def posted(pricer: PriceSetter, choice: PostedChoice, run: Run) -> Allocation:
         details |= _label_as_simulated(crowd, simulated, run)
         details["anonymous_expected_cost"] = unposted + math.fsum(terms.fee - terms.saving(prices))
     expected_cost = pay + (1 - accepted) * terms.fee
-    value = unposted + math.fsum(expected_cost)
+    value = unposted + math.fsum(expected_cost) + crowd.market.penalty(bundles, choice.posted.opening)
     details["bundles_left_share"] = 1 - accepted.mean() if len(routes) else None
     details["tasks_left_share"] = 1 - (accepted @ routes.tasks.sizes) / len(fees) if len(fees) else None
 
@@ -57,6 +57,7 @@ def posted(pricer: PriceSetter, choice: PostedChoice, run: Run) -> Allocation:
         outsource_cost=fees,
         summary={"crowd_pay": math.fsum(pay)},
         details=details,
+        shadow_prices=choice.shadow_prices,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.ladder import Ladder, PayTerms
 from crowdspec.mechanisms.posted_price.routes import PostedRoutes
-from crowdspec.plugin import Bundles, Columns, Floats, Market
+from crowdspec.plugin import Bools, Bundles, Columns, Floats, Market
 
 if TYPE_CHECKING:
     from crowdspec.mechanisms.posted_price.mechanism import PostedPrice
@@ -57,8 +57,21 @@ class PriceSetter:
             rows = np.arange(first, min(first + step, len(bundles)))
             terms, rule = self.terms(market, bundles.take(rows)), self.options.opening
             price[rows] = self.ladder.opening(terms, rule, certain=self.certain) if opening is None else opening[rows]
+            if opening is None and rule == "optimal" and (market.constraints or market.extension):
+                # A constraint may call for a bundle that is best refused.
+                is_level = self.ladder.prices(terms, price[rows]).max(axis=0) == price[rows]
+                price[rows] = np.where(
+                    is_level, np.minimum(terms.reservation.with_a_chance(price[rows]), terms.most), price[rows]
+                )
             worth[rows] += terms.saving(self.ladder.prices(terms, price[rows])) - terms.fee
         return price, worth
+
+    def has_a_chance(self, market: Market, bundles: Bundles, opening: Floats) -> Bools:
+        """A bundle that nobody would take in any round meets no constraint. Without those, it does no harm."""
+        if not (market.constraints or market.extension):
+            return np.ones(len(bundles), bool)
+        terms = self.terms(market, bundles)
+        return terms.reservation.probability(self.ladder.prices(terms, opening).max(axis=0)) > 0
 
     def price(self, routes: PostedRoutes) -> PricedRoutes:
         market, timetable = self.crowd.drive(routes)

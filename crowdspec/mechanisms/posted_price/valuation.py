@@ -110,9 +110,10 @@ class PostedBundles(Valuation):
         rows = np.flatnonzero(self._owners(bundles.tasks) == bundles.driver)
         if crowd.has_drivers:
             rows = rows[crowd.can_drive(PostedRoutes.driven_in(bundles.take(rows), crowd.market))]
-        worth[rows] = self._pricer.prices(self.market, bundles.take(rows), None if opening is None else opening[rows])[
-            1
-        ]
+        price, own = self._pricer.prices(
+            self.market, some := bundles.take(rows), None if opening is None else opening[rows]
+        )
+        worth[rows] = np.where(self._pricer.has_a_chance(self.market, some, price), own, -np.inf)
         return worth
 
 

@@ -16,7 +16,6 @@ from crowdspec.plugin import (
     Realised,
     Run,
     budget_claim,
-    listed,
     packing_model,
 )
 
@@ -51,6 +50,12 @@ class Assign(Tariff):
                 market.where("mechanism.objective"),
                 f"under {market.acceptance.kind} acceptance any driver may refuse, so no number of drivers is sure to "
                 'serve every task. Use objective = "profit", or threshold acceptance.',
+            )
+        is_soft = any(rule.penalty is not None for rule in market.constraints)
+        if self.objective == "drivers" and (is_soft or (market.extension and market.extension.objective)):
+            problems.error(
+                market.where("mechanism.objective"),
+                'a count of drivers cannot be traded against a penalty or a term of a rule. Use objective = "profit".',
             )
         if self.cancellation and (missing := sorted(_CANCELLATION_INPUTS - market.given.keys())):
             columns = " or ".join(name.removeprefix("tasks.") for name in missing)
@@ -89,12 +94,8 @@ class Assign(Tariff):
     def _budget_claim(self, market: Market, run: Run) -> Claim:
         if self.objective == "drivers":
             doubt = "every task is served, even at a loss"
-        elif plugins := run.registry.model_extenders:
-            doubt = f"plugin {listed(plugins)} changes the model"
-        elif any(rule.at_least is not None or rule.measure.startswith("detour") for rule in market.constraints):
-            doubt = "a constraint may call for a bundle that makes a loss"
         elif self.cancellation:
             doubt = "a bundle is expected to make a profit, but makes a loss on a day when it is cancelled"
         else:
-            return budget_claim(market, "no driver is paid more than the courier would charge")
+            return budget_claim(market, "no driver is paid more than the courier would charge", run)
         return Claim("budget_balanced", False, doubt)

@@ -44,7 +44,7 @@ def _serving_all(terms: Terms, start: WarmStart, run: Run) -> Bundles:
     if start.final and start.final.proved:
         most, is_impossible = start.final, True
     else:
-        free = dataclasses.replace(terms, market=market.replace(constraints=()))
+        free = dataclasses.replace(terms, market=market.replace(constraints=(), extension=None))
         served, exact = Headcount(free, per_task=1.0, per_driver=0.0), run.portion(_COVERING_SHARE, gap=0.0)
         most = select(served, exact, start=start.plan, bound=tasks, tolerance=WHOLE_NUMBER_GAP)
         is_impossible = most.bound < tasks - 1 + WHOLE_NUMBER_GAP

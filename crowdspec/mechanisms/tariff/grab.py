@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from crowdspec.mechanisms.tariff.rates import Tariff
-from crowdspec.plugin import Allocation, Claim, InputError, Market, Needs, Problems, Run, budget_claim, listed
+from crowdspec.plugin import Allocation, Claim, InputError, Market, Needs, Problems, Run, budget_claim
 
 if TYPE_CHECKING:
     import linopy
@@ -36,8 +36,6 @@ class Grab(Tariff):
     def solve(self, market: Market, run: Run) -> Allocation:
         from crowdspec.mechanisms.tariff.grabbing import Grabbing
 
-        if plugins := run.registry.model_extenders:
-            run.warn(f"plugin {listed(plugins)}", "limits the platform's choice, and under grab it makes none.")
         if self.case == "random":
             return Grabbing(self._terms(market)).in_random_order(run)
         # Where nothing is drawn, every simulated day has the same worst case.

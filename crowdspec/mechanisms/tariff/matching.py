@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from crowdspec.plugin import Floats, Ints, Run, kernel
+from crowdspec.plugin import Floats, Ints, Run, ShadowPrices, kernel
 
 # Sums of a few multiples of 2⁻⁵⁰ of the largest score are exact, so that ties stay ties.
 _BITS = 50
@@ -23,6 +23,8 @@ class Matching:
     """For each driver, or -1."""
     slack: float
     """How much more the best matching may score; 0 unless time ran out."""
+    prices: ShadowPrices | None = None
+    """The duals, if there is no slack."""
 
 
 def is_closed(value: float, bound: float) -> bool:
@@ -34,7 +36,7 @@ def best_matching(scores: sparse.csr_array, run: Run) -> Matching:
     """`scores` has a row for each driver and a column for each task. Pairs that it does not store cannot be matched."""
     drivers, task_of = scores.shape[0], np.full(scores.shape[0], -1, np.int64)
     if not scores.nnz:
-        return Matching(task_of, 0.0)
+        return Matching(task_of, 0.0, ShadowPrices(np.zeros(scores.shape[1]), np.zeros(drivers)))
     by_task = scores.tocsc()
     unit = math.ldexp(1.0, max(math.frexp(by_task.data.max())[1] - _BITS, -1000))
     by_task.data /= unit
@@ -43,19 +45,21 @@ def best_matching(scores: sparse.csr_array, run: Run) -> Matching:
     wanted = np.flatnonzero(np.diff(starts))
     order = wanted[np.argsort(-np.maximum.reduceat(by_task.data, starts[wanted]), kind="stable")]
     run.progress("Matching drivers and tasks")
-    price = np.zeros(drivers)
-    slack = run.call(lambda: _match(starts, driver, by_task.data, order, task_of, price, run.stop))
-    return Matching(task_of, slack * unit)
+    price, surplus = np.zeros(drivers), np.zeros(scores.shape[1])
+    slack = run.call(lambda: _match(starts, driver, by_task.data, order, task_of, price, surplus, run.stop))
+    return Matching(task_of, slack * unit, ShadowPrices(surplus * unit, price * unit))
 
 
 @kernel()
-def _match(starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints, price: Floats, stop: Ints) -> float:
+def _match(
+    starts: Ints, driver: Ints, score: Floats, order: Ints, task_of: Ints, price: Floats, surplus: Floats, stop: Ints
+) -> float:
     """Add the tasks in order, keeping the matching optimal. Once stopped, give each the best idle driver.
 
     In `queue` come the drivers whose tasks have been scanned, then the others as near, then the rest that are seen.
     """
     count = len(price)
-    surplus, driver_of = np.zeros(len(starts)), np.full(len(starts), -1)
+    driver_of = np.full(len(starts), -1)
     length, came_from = np.full(count, np.inf), np.empty(count, np.int64)
     queue, position = np.arange(count), np.arange(count)
     slack = 0.0

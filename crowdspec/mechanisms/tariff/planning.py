@@ -5,7 +5,7 @@ are slow, while a plan that carries all of the best tasks is usually easy to fin
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,18 @@ from crowdspec.mechanisms.tariff.exchange import exchange
 from crowdspec.mechanisms.tariff.matching import best_matching, is_closed
 from crowdspec.mechanisms.tariff.pairings import list_pairings
 from crowdspec.mechanisms.tariff.valuation import Profit, TariffValuation
-from crowdspec.plugin import Bools, Bundles, Floats, Ints, Reason, Run, Selection, is_unconstrained, select
+from crowdspec.plugin import (
+    Bools,
+    Bundles,
+    Floats,
+    Ints,
+    Reason,
+    Run,
+    Selection,
+    ShadowPrices,
+    is_unconstrained,
+    select,
+)
 
 _MATCHING_SHARE = 0.5
 _EXCHANGE_SHARE = 0.3
@@ -31,6 +42,8 @@ class WarmStart:
     bound: float
     final: Selection | None = None
     """The answer, where no driver may carry two tasks and the matching has therefore settled it."""
+    prices: ShadowPrices | None = None
+    """The duals that give the bound."""
 
 
 def most_profitable(valuation: Profit, run: Run) -> Selection:
@@ -41,7 +54,12 @@ def most_profitable(valuation: Profit, run: Run) -> Selection:
     offset, gap = valuation.terms.profit_without_crowd, run.solver.gap
     tolerance = gap * max(offset + start.value, -(offset + start.bound), 0.0)
     run = run.portion(gap=gap if offset >= 0 else 0.0)
-    return start.final or select(valuation, run, start=start.plan, bound=start.bound, tolerance=tolerance)
+    best = start.final or select(valuation, run, start=start.plan, bound=start.bound, tolerance=tolerance)
+    return (
+        replace(best, shadow_prices=lambda: start.prices)
+        if start.prices and is_closed(best.value, start.bound)
+        else best
+    )
 
 
 def warm_start(valuation: TariffValuation, run: Run) -> WarmStart:
@@ -52,7 +70,7 @@ def warm_start(valuation: TariffValuation, run: Run) -> WarmStart:
     is_matching = valuation.terms.task_limits.max(initial=0) <= 1
     # A spec that names a solver or a route oracle of its own expects it to be used.
     takes_shortcuts = run.solver.name == "highs" and market.routing.allows_shortcuts
-    share = 1.0 if is_matching and not market.constraints else _MATCHING_SHARE
+    share = 1.0 if is_matching and is_unconstrained(market, run) else _MATCHING_SHARE
     if not takes_shortcuts or (alone := _best_singles(valuation, run.portion(share))) is None:
         return WarmStart(Bundles.empty(), 0.0, valuation.upper_bound(candidates)[0])
     if is_matching:
@@ -61,7 +79,7 @@ def warm_start(valuation: TariffValuation, run: Run) -> WarmStart:
         candidates &= alone.reasons != Reason.UNREACHABLE.value
     bound, wanted = valuation.upper_bound(candidates)
     plan = exchange(valuation, alone.bundles, wanted, bound - _TARGET_TOLERANCE, run.portion(_EXCHANGE_SHARE))
-    return WarmStart(plan, math.fsum(valuation.worth(plan)), bound)
+    return WarmStart(plan, math.fsum(valuation.worth(plan)), bound, None, valuation.prices_of_bound(candidates))
 
 
 def _best_singles(valuation: TariffValuation, run: Run) -> Selection | None:
@@ -89,7 +107,9 @@ def _best_singles(valuation: TariffValuation, run: Run) -> Selection | None:
         reasons[:] = Reason.UNREACHABLE.value
         reasons[pairings.reachable], reasons[offered] = Reason.EXCLUDED.value, Reason.TOO_DEAR.value
     reasons[gaining] = Reason.LOST.value
-    return Selection(bundles, worth, valuation.pay(bundles), value, bound, is_closed(value, bound), reasons, None)
+    prices = matching.prices if pairings.complete and not matching.slack else None
+    figures = value, bound, is_closed(value, bound)
+    return Selection(bundles, worth, valuation.pay(bundles), *figures, reasons, None, lambda: prices)
 
 
 def _is_among_best(score: Floats, count: int) -> Bools:

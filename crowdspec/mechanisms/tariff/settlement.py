@@ -11,9 +11,6 @@ from crowdspec.plugin import Allocation, Floats, Objective, Realised, Reason, Se
 UNWILLING = "no driver is willing to take it for the pay"
 UNPRICED = "it has no direct trip to be paid by"
 
-_SUM_TOLERANCE = 1e-6
-"""How far the solver's objective may be from the sum of the chosen bundles' worth."""
-
 
 def allocation_of(terms: Terms, selection: Selection, objective: str) -> Allocation:
     bundles, pay = selection.bundles, selection.pay
@@ -25,10 +22,8 @@ def allocation_of(terms: Terms, selection: Selection, objective: str) -> Allocat
         owed = late.owed()
         loss = late.by_bundle(late.chance * owed)
         summary = _after_cancelling(terms, late, pay, accepted, late.chance, owed)
-    value, proved = math.fsum(selection.worth), selection.proved
-    # Terms that a plugin adds to the objective steer the choice, but are no profit, so their bound says nothing of it.
-    is_known = math.isfinite(selection.bound) and math.isclose(selection.value, value, abs_tol=_SUM_TOLERANCE)
-    bound = value if proved else max(value, selection.bound)
+    value, bound, proved = selection.value, selection.bound, selection.proved
+    is_known = math.isfinite(bound)
     if objective == "drivers":
         fewest = float(math.floor(WHOLE_NUMBER_GAP - bound)) if is_known else None
         result, proved = Objective("drivers", len(bundles), fewest), proved or fewest == len(bundles)
@@ -44,6 +39,7 @@ def allocation_of(terms: Terms, selection: Selection, objective: str) -> Allocat
         columns={"base_pay": base_pay, "bonus": pay - base_pay, "cancellation_loss": loss},
         reasons=_reasons(terms, selection),
         summary=summary,
+        shadow_prices=selection.shadow_prices if objective == "profit" else lambda: None,
     )
 
 

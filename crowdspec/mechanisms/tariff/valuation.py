@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.mechanisms.tariff.cancellation import LatePickups
-from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, Valuation
+from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, ShadowPrices, Valuation
 
 WHOLE_NUMBER_GAP = 1 - 1e-4
 """A count of tasks or drivers that is this near to its bound is optimal."""
@@ -73,7 +73,8 @@ class Terms:
         if self.market.acceptance.certain:
             # Even at a loss, since a constraint or the need to serve every task may call for the bundle.
             return np.maximum(base_pay, reservation.quantile(np.full(len(bundles), _MEDIAN)))
-        return reservation.best_pay(self.takings(bundles) if takings is None else takings, base_pay)
+        takings = self.takings(bundles) if takings is None else takings
+        return reservation.with_a_chance(reservation.best_pay(takings, base_pay))
 
 
 class TariffValuation(Valuation):
@@ -82,11 +83,16 @@ class TariffValuation(Valuation):
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms.market)
         self.terms = terms
+        self.least_pay_price = -np.inf if self.market.acceptance.certain and not terms.bonus else 0.0
         self._priced = ~terms.unpriced if terms.unpriced.any() else None
 
     @abstractmethod
     def upper_bound(self, within_reach: Bools) -> tuple[float, Bools]:
         """A bound on plans that carry only these tasks, which ignores routes; and the tasks that it counts on."""
+
+    def prices_of_bound(self, within_reach: Bools) -> ShadowPrices | None:
+        """The duals that give `upper_bound`, which are the shadow prices wherever a plan meets it."""
+        return None
 
     def allowed(self, trip: int) -> Bools | None:
         return self._priced
@@ -95,10 +101,10 @@ class TariffValuation(Valuation):
         return self.terms.pay(bundles)
 
     def _if_offered(self, bundles: Bundles, worth: Floats, accepted: Floats) -> Floats:
-        """Minus infinity for a bundle that has an unpriced task, or that its driver is known to refuse."""
+        """Minus infinity for a bundle that has an unpriced task, or that its driver is sure to refuse."""
         if self._priced is not None:
             worth = np.where(bundles.tasks.total(self.terms.unpriced) > 0, -np.inf, worth)
-        return np.where(accepted > 0, worth, -np.inf) if self.market.acceptance.certain else worth
+        return np.where(accepted > 0, worth, -np.inf)
 
     def _certain_envelope(self, at_base_pay: Linear, per_bonus: Floats | float) -> Envelope:
         """Where reservation pay is known: the worth at the base pay, less `per_bonus` for each unit of bonus."""
@@ -131,9 +137,8 @@ class Profit(TariffValuation):
     def pay_range(self, bundles: Bundles) -> tuple[Floats, Floats] | None:
         if not self.terms.bonus or self.market.acceptance.certain:
             return None
-        # Only a minimum on total pay can call for more than the most profitable bonus.
-        minimums = [rule.at_least or 0.0 for rule in self.market.constraints if rule.measure == "pay"]
-        return bundles.tasks.total(self.terms.base_pay), np.maximum(self.pay(bundles), max(minimums, default=0.0))
+        least = self.market.reservation_pay(bundles).with_a_chance(bundles.tasks.total(self.terms.base_pay))
+        return least, np.full(len(bundles), np.inf)
 
     def envelope(self, pay_price: Floats | float) -> Envelope:
         market, margins, base_pay = self.market, self.terms.margins, self.terms.base_pay
@@ -150,6 +155,12 @@ class Profit(TariffValuation):
         margins = np.where(within_reach, self.terms.margins, 0.0)
         best = np.sort(margins[margins > 0])[::-1][: int(self.terms.task_limits.sum())]
         return math.fsum(best), margins >= best.min(initial=np.inf)
+
+    def prices_of_bound(self, within_reach: Bools) -> ShadowPrices:
+        """Each place on board is worth the best margin for which there is no room."""
+        margins, limits = np.where(within_reach, np.maximum(self.terms.margins, 0.0), 0.0), self.terms.task_limits
+        left_out = np.sort(margins)[::-1][int(limits.sum()) :].max(initial=0.0)
+        return ShadowPrices(np.maximum(margins - left_out, 0.0), left_out * limits)
 
 
 class Headcount(TariffValuation):

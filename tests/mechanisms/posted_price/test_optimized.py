@@ -43,6 +43,7 @@ def small_market(**sections):
 def unlisted(monkeypatch):
     """The routes come from PyVRP, however few bundles there are."""
     monkeypatch.setattr(long_routes, "MOST_BUNDLES", 0)
+    monkeypatch.setattr("crowdspec.mechanisms.posted_price.choosing._PRICED_TASKS", 0)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -81,6 +82,7 @@ def test_the_search_comes_close_to_the_proved_optimum(model, fees, monkeypatch):
     spec = spec_of(scattered(14), acceptance=MODELS[model], rules={"max_tasks": 4}, bundling="optimized", **fees)
     exact = solved(spec)
     monkeypatch.setattr(long_routes, "MOST_BUNDLES", 0)
+    monkeypatch.setattr("crowdspec.mechanisms.posted_price.choosing._PRICED_TASKS", 0)
     searched = solved(spec)
     assert (exact["status"], searched["details"]["every_bundle_considered"]) == ("optimal", False)
     if fees or model == "threshold":
@@ -154,7 +156,7 @@ def test_a_plugin_may_change_the_model():
 
 def test_greedy_bundles_warn_that_a_plugin_has_no_say():
     result = solved(small_market(), settings={"mechanism.bundling": "greedy"}, plugins=[NoTriples()])
-    assert any("has no say" in warning for warning in result["warnings"])
+    assert any("has no effect here" in warning for warning in result["warnings"])
 
 
 def test_another_solver_finds_the_same_optimum():

@@ -36,20 +36,15 @@ def test_a_budget_and_a_service_level_are_met_at_the_least_loss(seed, tmp_path):
             job.solve()
 
 
-BELOW_BASE_PAY = pytest.param(
-    2, "optimal", marks=pytest.mark.xfail(reason="the engine's bound does not count the base pay against the limit")
-)
-
-
-@pytest.mark.parametrize(("budget", "status"), [(4.5, "feasible"), (9, "optimal"), BELOW_BASE_PAY])
-def test_a_budget_that_cuts_an_uncertain_bonus_is_not_called_optimal(budget, status):
+@pytest.mark.parametrize(("budget", "status"), [(4.5, "optimal"), (9, "optimal"), (2, "optimal")])
+def test_a_budget_that_cuts_an_uncertain_bonus_gives_the_best_pay_within_it(budget, status):
     spec = one_trip(bonus=True) | {"acceptance": {"kind": "normal", "mean": 2.0, "sd": 0.4}}
     result = result_of(spec | {"constraints": [{"measure": "pay", "at_most": budget}]})
     pays = np.linspace(3, budget, 4000) if budget >= 3 else np.empty(0)
     best = (norm.cdf(pays, 4, 0.8) * (12 - pays)).max(initial=0)
     assert result["status"] == status
     assert sum(row["pay"] for row in result["assignments"]) <= budget
-    assert 0.5 * best <= result["objective"]["value"] <= best + 1e-5 <= result["objective"]["bound"] + 2e-5
+    assert best - 1e-5 <= result["objective"]["value"] <= best + 1e-5 <= result["objective"]["bound"] + 2e-5
     assert result["summary"]["profit"] == pytest.approx(result["objective"]["value"])
 
 
