@@ -1,8 +1,11 @@
 """What a travel oracle is."""
 
+import copy
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -14,6 +17,14 @@ from crowdspec.base.files import Files
 from crowdspec.base.options import Component
 
 LocationStyle = Literal["xy", "latlon", "name"]
+
+_NOISE = 1e-9
+"""The share by which floating-point error may put a leg over a whole number of minutes."""
+
+
+def whole_minutes(minutes: Floats) -> Floats:
+    """Rounded up. Scaling and then rounding up keeps the triangle inequality, which a fixed allowance would not."""
+    return np.ceil(np.maximum(minutes * (1 - _NOISE) - _NOISE / 1000, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +87,19 @@ class Travel(ABC):
         minutes, distance = self.between(start, np.where(nowhere, start, end))
         return np.where(nowhere, 0.0, minutes), np.where(nowhere, 0.0, distance)
 
+    def _rounded_up(self) -> "Travel":
+        """The same distances, with each leg in whole minutes. A subclass may offer a quicker form of the same."""
+        return _RoundedUp(self)
+
+
+class _RoundedUp(Travel):
+    def __init__(self, exact: Travel) -> None:
+        self._exact, self.metric = exact, exact.metric
+
+    def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
+        minutes, distance = self._exact.between(start, end)
+        return whole_minutes(minutes), distance
+
 
 @dataclass(frozen=True, eq=False)
 class TabulatedTravel(Travel):
@@ -89,6 +113,13 @@ class TabulatedTravel(Travel):
     def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
         return self.minutes[start, end], self.distances[start, end]
 
+    def _rounded_up(self) -> Travel:
+        if type(self).between is not TabulatedTravel.between:
+            return super()._rounded_up()
+        rounded = copy.copy(self)  # a subclass may have a constructor of its own
+        object.__setattr__(rounded, "minutes", whole_minutes(self.minutes))
+        return rounded
+
 
 class TravelOracle(Component):
     """The options of `[travel]`, and the way from them to a `Travel`."""
@@ -96,6 +127,31 @@ class TravelOracle(Component):
     locations: ClassVar[LocationStyle]
     """How a spec writes a location under this oracle."""
 
+    round_up: bool = False
+    """Whether each leg takes whole minutes, rounded up. Distances are not rounded."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Every oracle honours `round_up`, even one that was written before the option was.
+        if not hasattr(cls.build, "rounds_up"):
+            cls.build = _rounding(cls.build)  # type: ignore[method-assign, assignment]
+
     @abstractmethod
     def build(self, request: TravelRequest) -> Travel:
         """Travel among `request.places`. It must be picklable, and safe to call from several threads."""
+
+
+_Build = Callable[[TravelOracle, TravelRequest], Travel]
+
+
+def _rounding(build: _Build) -> _Build:
+    @wraps(build)
+    def rounding(self: TravelOracle, request: TravelRequest) -> Travel:
+        travel, oracle = build(self, request), type(self)
+        # An oracle that adjusts its parent's travel is rounded once, at the end. One with its own option is left alone.
+        declared_by = next(each for each in oracle.__mro__ if "round_up" in inspect.get_annotations(each))
+        is_ours = oracle.build is rounding and declared_by is TravelOracle
+        return travel._rounded_up() if is_ours and self.round_up else travel
+
+    vars(rounding)["rounds_up"] = True
+    return rounding

@@ -2,15 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.options import Positive
 from crowdspec.hookspecs import hookimpl
-from crowdspec.travel.base import LocationStyle, Travel, TravelOracle, TravelRequest
+from crowdspec.travel.base import LocationStyle, Travel, TravelOracle, TravelRequest, whole_minutes
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -24,15 +25,25 @@ class CoordinateTravel(Travel):
     measure: Callable[[Floats, Floats], Floats]
     """The distance between two arrays of points, whose last axis holds the coordinates."""
     minutes_per_distance: float
-    """The same on every leg."""
+    """The same on every leg, before any rounding up."""
     geometry: str | None = None
     """`euclidean`, `manhattan` or `haversine`, where `measure` is one of those."""
+    circuity: float = field(default=1.0, kw_only=True)
+    """A leg's distance is `measure` times this."""
+    round_up: bool = field(default=False, kw_only=True)
+    """Whether a leg's minutes are rounded up."""
 
     metric = True
 
     def between(self, start: Ints, end: Ints) -> tuple[Floats, Floats]:
         distance = self.measure(self.points.take(start, axis=0), self.points.take(end, axis=0))
-        return distance * self.minutes_per_distance, distance
+        if self.circuity != 1:
+            distance = distance * self.circuity
+        minutes = distance * self.minutes_per_distance
+        return whole_minutes(minutes) if self.round_up else minutes, distance
+
+    def _rounded_up(self) -> Travel:
+        return replace(self, round_up=True) if type(self) is CoordinateTravel else super()._rounded_up()
 
 
 class CoordinateOracle(TravelOracle):
@@ -40,6 +51,8 @@ class CoordinateOracle(TravelOracle):
 
     speed: Positive = 60.0
     """Distance an hour. At 60, one unit takes one minute."""
+    circuity: float = Field(1.0, ge=1, le=100)
+    """Road distance over the distance between the coordinates, such as 1.3. Minutes grow with it."""
 
     @staticmethod
     @abstractmethod
@@ -47,7 +60,8 @@ class CoordinateOracle(TravelOracle):
 
     def build(self, request: TravelRequest) -> Travel:
         known = {Euclidean.measure: "euclidean", Manhattan.measure: "manhattan", Haversine.measure: "haversine"}
-        return CoordinateTravel(request.places.values, self.measure, 60 / self.speed, known.get(self.measure))
+        geometry = known.get(self.measure)
+        return CoordinateTravel(request.places.values, self.measure, 60 / self.speed, geometry, circuity=self.circuity)
 
 
 class Euclidean(CoordinateOracle):

@@ -53,7 +53,8 @@ class TurningBack:
 
     def _mean_cost(self, low: Floats, high: Floats) -> Floats:
         travel = self._travel
-        if not isinstance(travel, CoordinateTravel) or travel.geometry is None:
+        # Rounded minutes belong to whole legs, so they say nothing of the points between places.
+        if not isinstance(travel, CoordinateTravel) or travel.geometry is None or travel.round_up:
             return self._first + (self._last - self._first) * (low + high) / 2
         if not (self._excess(travel, low, low) < -Market.TOLERANCE).any():
             return np.maximum(self._excess(travel, low, high), 0.0)
@@ -72,6 +73,7 @@ class TurningBack:
             origin = travel.points[self._origin]
             offset, step = origin - travel.points[self._home], travel.points[self._pickup] - origin
             home = _mean_hypot(offset + low[:, None] * step, offset + high[:, None] * step, np.zeros(1)).sum(axis=1)
+            home *= travel.circuity
         else:
             # The three distances fix a flat triangle, in which `foot` is the point of the way nearest to home.
             way, direct = self._way, self._direct
