@@ -138,7 +138,7 @@ def _trip_of(market: Market, bundles: Bundles, row: int, first_stop: int) -> _Tr
     """An anonymous driver starts at the first stop, once every parcel is ready, and ends at the last."""
     trips, trip = market.trips, bundles.trip[row]
     if bundles.driver[row] < 0:
-        rules = {rule: math.inf if (limit := getattr(market.rules, rule)) is None else limit for rule in RULES}
+        rules = {rule: market.rules.limit(rule) for rule in RULES}
         return _Trip(first_stop, -1, market.tasks.ready[bundles.tasks[row]].max(initial=0.0), 0.0, 0.0, rules)
     baseline = trips.start[trip], trips.baseline_time[trip], trips.baseline_distance[trip]
     rules = {rule: getattr(trips, rule)[trip] for rule in RULES}

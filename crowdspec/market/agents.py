@@ -45,6 +45,16 @@ class Tasks(Columns):
     """The chance of a cancellation once `pickup_deadline` has passed."""
     window_cost: Floats
     """Tasks by windows."""
+    placed: Floats
+    """When the platform learns of it."""
+    pickup_latest: Floats
+    """When service at the pickup must have started."""
+    pickup_service_time: Floats
+    """Minutes at the pickup. Those of one visit run side by side."""
+    loads: Floats
+    """Tasks by the market's `measures`: the room that it takes in each, beside `load`."""
+    skills: Bools
+    """Tasks by the market's `skills`: those that its driver needs."""
     attributes: dict[str, NDArray[Any]]
     """The table's other columns by name, as floats or text."""
 
@@ -64,6 +74,8 @@ class Drivers(Columns):
     """Empty where none is given."""
     window: Ints
     """An index into the market's `windows`, or -1."""
+    skills: Bools
+    """Drivers by the market's `skills`."""
     attributes: dict[str, NDArray[Any]]
     """The table's other columns by name, as floats or text."""
 
@@ -95,6 +107,16 @@ class Trips(Columns):
     """The most distance beyond `baseline_distance`."""
     max_drive_time: Floats
     """The most minutes on the move."""
+    max_pickup_visits: Floats
+    """The most visits at which tasks are collected."""
+    capacities: Floats
+    """Trips by the market's `measures`: the most of each on board at any moment."""
+    until: Floats
+    """No service at a pickup starts after this."""
+    end: Floats
+    """The route is over by then."""
+    speed_factor: Floats
+    """The driver's minutes on a leg are the travel's divided by this."""
 
 
 @documented

@@ -90,6 +90,8 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
         given=given,
         files=spec.draft.files,
         label=spec.draft.label,
+        measures=tables.measures(),
+        skills=tables.skills(),
     )
 
 

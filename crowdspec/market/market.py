@@ -108,6 +108,10 @@ class Market:
     """The spec's file name."""
     day: int = 0
     """Which simulated day this is. Each has draws of its own."""
+    measures: tuple[str, ...] = ()
+    """The names of the measures of load that some capacity limits, such as `kg`."""
+    skills: tuple[str, ...] = ()
+    """The skills that some task needs."""
     extension: SideModel | None = None
     """What `[[rules]]`, or a model of the user's, add to the problem. Its class is internal, and may change."""
 
@@ -115,6 +119,15 @@ class Market:
     def sides(self) -> SideModel:
         """The `constraints` and the `extension` together, as the engine reads them. Its class is internal."""
         return side_model_of(self)
+
+    @cached_property
+    def has_visit_rules(self) -> bool:
+        """Whether pickups have service or a last time, visits are counted, or loads have several measures."""
+        tasks, trips = self.tasks, self.trips
+        limits = (tasks.pickup_latest, trips.until, trips.max_pickup_visits)
+        return bool(
+            tasks.loads.size or tasks.pickup_service_time.any() or any(np.isfinite(one).any() for one in limits)
+        )
 
     def replace(self, **changes: Any) -> Market:
         """A copy with these fields changed. Nothing is checked again."""
@@ -152,9 +165,13 @@ class Market:
         return np.maximum(self.random("reservation pay").random(len(self.drivers)), 2.0**-53)
 
     def cost(self, bundles: Bundles) -> Floats:
-        """What each bundle's detour costs its driver."""
-        time_cost = self.drivers.value_of_time[bundles.driver] * bundles.detour_time / 60
-        return np.maximum(0.0, time_cost + self.drivers.cost_per_distance[bundles.driver] * bundles.detour_distance)
+        """What each bundle's detour costs its driver. The anonymous driver has the rates of `[acceptance]`."""
+        per_hour, per_distance = self.drivers.value_of_time, self.drivers.cost_per_distance
+        if bundles.driver.min(initial=0) < 0:
+            per_hour = np.append(per_hour, self.acceptance.value_of_time)
+            per_distance = np.append(per_distance, self.acceptance.cost_per_distance)
+        time_cost = per_hour[bundles.driver] * bundles.detour_time / 60
+        return np.maximum(0.0, time_cost + per_distance[bundles.driver] * bundles.detour_distance)
 
     def linear_cost(self) -> Linear:
         """What a detour costs its driver, before `cost` raises it to 0."""

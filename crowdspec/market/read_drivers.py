@@ -1,6 +1,8 @@
 """The tables of drivers and of their trips, checked and typed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
 
@@ -9,10 +11,12 @@ from crowdspec.market.agents import Drivers, Trips
 from crowdspec.market.columns import Ids
 from crowdspec.market.identity import read_ids
 from crowdspec.market.locations import LocationColumn, Locations
-from crowdspec.market.sources import RULES, AgentTables, rows_named
+from crowdspec.market.sources import RULES, AgentTables, later_field, rows_named, skills_of
 from crowdspec.spec.sections import BundleRules
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Travel
+
+SLOWEST = 0.001
 
 
 def read_drivers(tables: AgentTables) -> Drivers:
@@ -24,6 +28,7 @@ def read_drivers(tables: AgentTables) -> Drivers:
         cost_per_distance=table.numbers("cost_per_distance", default=spec.acceptance.cost_per_distance, minimum=0),
         class_name=table.text("class"),
         window=rows_named(table, "window", windows, "window") if len(windows) else np.full(len(table), -1, np.int32),
+        skills=skills_of(table, tables.skills()),
         attributes=tables.attributes("drivers"),
     )
 
@@ -39,7 +44,9 @@ class _WrittenTrips:
     numbers: dict[str, Floats]
 
     @classmethod
-    def read(cls, table: Table, driver: Ints, locations: Locations, *, durations: bool) -> "_WrittenTrips":
+    def read(
+        cls, table: Table, driver: Ints, locations: Locations, capacities: list[str], *, durations: bool
+    ) -> "_WrittenTrips":
         numbers = {
             "start": table.minutes("start"),
             "duration": table.minutes("duration", minimum=0) if durations else np.full(len(table), np.nan),
@@ -47,6 +54,13 @@ class _WrittenTrips:
             **{rule: table.numbers(rule, minimum=0) for rule in ("capacity", "max_detour_distance")},
             **{rule: table.minutes(rule, minimum=0) for rule in ("max_detour_time", "max_drive_time")},
         }
+        readers: dict[str, Callable[[Table], Floats]] = {
+            **{name: methodcaller("minutes", name) for name in ("until", "end")},
+            **{name: methodcaller("numbers", name, minimum=0) for name in capacities},
+            "speed_factor": methodcaller("numbers", "speed_factor", minimum=SLOWEST, maximum=1 / SLOWEST),
+            "max_pickup_visits": methodcaller("numbers", "max_pickup_visits", minimum=0, whole=True),
+        }
+        numbers |= {name: later_field(table, name, read, np.nan) for name, read in readers.items()}
         return cls(table, driver, locations.read(table, "origin"), locations.read(table, "destination"), numbers)
 
 
@@ -55,13 +69,16 @@ class TripReader:
 
     def __init__(self, tables: AgentTables, locations: Locations, ids: Ids, *, routed: bool) -> None:
         self._ids, self._routed = ids, routed
-        self._own = _WrittenTrips.read(tables.get("drivers"), np.arange(len(ids)), locations, durations=False)
+        self._capacities = [f"capacity_{measure}" for measure in tables.measures()]
+        self._own = _WrittenTrips.read(
+            tables.get("drivers"), np.arange(len(ids)), locations, self._capacities, durations=False
+        )
         listed = tables.get("trips")
         listed.text("driver", required=True)
         alternatives = [(rows_named(listed, "driver", ids.written, "driver"), listed)]
         alternatives += [(np.full(len(table), row), table) for row, table in tables.inline_trips]
         self._alternatives = [
-            _WrittenTrips.read(table, rows, locations, durations=True) for rows, table in alternatives
+            _WrittenTrips.read(table, rows, locations, self._capacities, durations=True) for rows, table in alternatives
         ]
         self._own_in_use = ~np.isin(self._own.driver, np.concatenate([rows for rows, _ in alternatives]))
         if routed:
@@ -104,13 +121,20 @@ class TripReader:
                 "so there is no baseline trip. Add that leg to the travel data, or correct the places."
             ),
         )
-        shared = {rule: np.inf if (limit := getattr(rules, rule)) is None else limit for rule in RULES}
+        limits = {rule: np.minimum(number(rule, np.inf), rules.limit(rule)) for rule in (*RULES, *self._capacities)}
+        speed = number("speed_factor", 1.0)
         return Trips(
             driver=driver.astype(np.int32),
             origin=origin,
             destination=destination,
             start=number("start", 0.0),
-            baseline_time=number("duration", minutes),
+            baseline_time=number("duration", minutes / speed),
             baseline_distance=distance,
-            **{rule: np.minimum(number(rule, np.inf), shared[rule]) for rule in RULES},
+            capacities=np.array([limits[name] for name in self._capacities])
+            .reshape(len(self._capacities), len(rows))
+            .T,
+            until=number("until", np.inf),
+            end=number("end", np.inf),
+            speed_factor=speed,
+            **{rule: limits[rule] for rule in RULES},
         )

@@ -1,5 +1,7 @@
 """The table of tasks, checked and typed."""
 
+from operator import methodcaller
+
 import numpy as np
 
 from crowdspec.base.arrays import Bools, Floats
@@ -7,7 +9,7 @@ from crowdspec.base.errors import did_you_mean
 from crowdspec.market.agents import Depots, Tasks
 from crowdspec.market.identity import read_ids
 from crowdspec.market.locations import Locations
-from crowdspec.market.sources import AgentTables
+from crowdspec.market.sources import AgentTables, later_field, skills_of
 from crowdspec.spec.sections import Outsourcing
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Travel
@@ -28,6 +30,12 @@ def read_tasks(tables: AgentTables, locations: Locations, depots: Depots, *, rou
     _check_order(table, "earliest", earliest, latest)
     _check_order(table, "ready", ready, latest)
     windows = [table.numbers(column, default=0.0) for column in tables.columns_of("window_cost")]
+    measured = [f"load_{measure}" for measure in tables.measures()]
+    loads = [later_field(table, name, methodcaller("numbers", name, minimum=0), 0.0) for name in measured]
+    pickup_latest = later_field(table, "pickup_latest", lambda t: t.minutes("pickup_latest"), np.inf)
+    if len(early := np.flatnonzero(pickup_latest < ready)):
+        message = "is before the task is ready, so nobody can collect it. Correct one of them."
+        table.problems.warn(table.where(early[0], "pickup_latest"), f"{pickup_latest[early[0]]:g} {message}")
     return Tasks(
         ids=ids,
         pickup=pickup.places,
@@ -44,6 +52,13 @@ def read_tasks(tables: AgentTables, locations: Locations, depots: Depots, *, rou
         pickup_deadline=table.minutes("pickup_deadline", default=np.inf),
         cancel_probability=table.numbers("cancel_probability", default=0.0, minimum=0, maximum=1),
         window_cost=np.column_stack(windows) if windows else np.empty((len(table), 0)),
+        placed=later_field(table, "placed", lambda t: t.minutes("placed"), -np.inf),
+        pickup_latest=pickup_latest,
+        pickup_service_time=later_field(
+            table, "pickup_service_time", lambda t: t.minutes("pickup_service_time", minimum=0), 0.0
+        ),
+        loads=np.column_stack(loads) if loads else np.empty((len(table), 0)),
+        skills=skills_of(table, tables.skills()),
         attributes=tables.attributes("tasks"),
     )
 

@@ -1,14 +1,15 @@
 """The spec's `[agents]` as tables, wherever their rows come from."""
 
+import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.errors import InputError, Problems, did_you_mean, nearest
 from crowdspec.base.limits import TABLE_LINES
 from crowdspec.spec.messages import shown
@@ -19,6 +20,14 @@ from crowdspec.tables.spec import TableFile
 from crowdspec.tables.table import Table
 
 RULES = tuple(BundleRules.model_fields)
+LATER_FIELDS = {
+    "tasks": ("placed", "pickup_latest", "pickup_service_time", "skills"),
+    "drivers": ("until", "end", "speed_factor", "skills", "max_pickup_visits"),
+    "trips": ("until", "end", "speed_factor", "max_pickup_visits"),
+}
+"""Fields that the first release read as attributes. Its specs must still work, so these are attributes too."""
+MEASURED = {"tasks": "load_", "drivers": "capacity_", "trips": "capacity_"}
+"""How the columns of the several measures of load begin."""
 FIELDS = {
     "tasks": (
         *("id", "pickup", "dropoff", "load", "outsource_cost", "fare", "ready", "earliest", "latest", "service_time"),
@@ -32,6 +41,7 @@ FIELDS = {
     "trips": ("driver", "origin", "destination", "start", "duration", *RULES),
     "bids": ("driver", "tasks", "amount"),
 }
+FIELDS = {name: tuple(dict.fromkeys([*own, *LATER_FIELDS.get(name, ())])) for name, own in FIELDS.items()}
 LOCATIONS = ("pickup", "dropoff", "origin", "destination", "location")
 SUFFIXES = {"xy": ("_x", "_y"), "latlon": ("_lat", "_lon"), "name": ("",)}
 _WRITTEN = {"xy": "[x, y]", "latlon": "{ lat = …, lon = … }", "name": "a place's name"}
@@ -77,8 +87,23 @@ class AgentTables:
         return [column for key in FIELDS[name] for column in self.columns_of(key)]
 
     def attributes(self, name: str) -> dict[str, NDArray[Any]]:
-        table, known = self.get(name), set(self.known_columns(name))
+        table, known = self.get(name), set(self.known_columns(name)) - set(LATER_FIELDS[name])
         return {column: table.attribute(column) for column in table.columns if column not in known}
+
+    def measures(self) -> tuple[str, ...]:
+        """Those that both a load and a capacity have."""
+        limited = self.spec.document.bundles.capacity
+        carriers = [self.get("drivers"), self.get("trips"), *(table for _, table in self.inline_trips)]
+        names = [column.removeprefix("load_") for column in self.get("tasks").columns if column.startswith("load_")]
+        return tuple(
+            name
+            for name in names
+            if (isinstance(limited, dict) and name in limited) or any(t.has(f"capacity_{name}") for t in carriers)
+        )
+
+    def skills(self) -> tuple[str, ...]:
+        table = self.get("tasks")
+        return tuple(sorted({word for words in table.lists("skills") for word in words})) if table.has("skills") else ()
 
     def given(self) -> Iterator[tuple[str, str]]:
         """The name and the place of every table and field that is there."""
@@ -87,6 +112,8 @@ class AgentTables:
             for key in FIELDS[name]:
                 if present := [column for column in self.columns_of(key) if table.has(column)]:
                     yield f"{name}.{key}", table.where(None, present[0])
+            if measured := [column for column in table.columns if column.startswith(MEASURED.get(name, "\0"))]:
+                yield f"{name}.{'loads' if name == 'tasks' else 'capacities'}", table.where(None, measured[0])
 
     def _read(self, name: str, source: TableSource) -> Table:
         where = self.spec.where(f"agents.{name}")
@@ -167,7 +194,10 @@ class AgentTables:
                 remedy = did_you_mean(window, self.spec.document.agents.windows)
                 report = self.problems.error if self.spec.document.agents.windows else self.problems.warn
                 report(table.where(None, column), f"{window!r} is not in agents.windows, so this is not read. {remedy}")
+            elif column.startswith(MEASURED.get(name, "\0")):
+                continue
             elif (match := _near_miss(column, written)) and not (table.from_file and table.has(match)):
+                report = self.problems.warn if match in LATER_FIELDS.get(name, ()) else report
                 report(table.where(None, column), f"{column!r} is not a field of {name}. Did you mean {match!r}?")
             elif name not in ("tasks", "drivers") and column in strict and column not in ("id", "name"):
                 self.problems.warn(table.where(None, column), f"{column!r} is not a field of {name}, and is not read.")
@@ -222,3 +252,26 @@ def rows_named(table: Table, column: str, ids: NDArray[Any], what: str) -> Ints:
     unknown = np.flatnonzero((rows < 0) & (names != ""))
     table.error(unknown, column, lambda row: f"there is no {what} {names[row]!r}. {did_you_mean(names[row], index)}")
     return rows
+
+
+def later_field(table: Table, column: str, read: Callable[[Table], Floats], default: float) -> Floats:
+    """One of `LATER_FIELDS`, or a measure of load. A column that cannot be read so stays an attribute."""
+    if not table.has(column):
+        return np.full(len(table), default)
+    faults = Problems(warnings=table.problems.warnings)
+    values = read(dataclasses.replace(table, problems=faults))
+    if not faults.errors:
+        return np.where(np.isnan(values), default, values)
+    fault = faults.errors[0]
+    table.problems.warn(
+        fault.where, f"{fault.message} Until then the column is only an attribute, and NOT read as {column}."
+    )
+    return np.full(len(table), default)
+
+
+def skills_of(table: Table, skills: tuple[str, ...]) -> Bools:
+    has = np.zeros((len(table), len(skills)), bool)
+    index = {skill: at for at, skill in enumerate(skills)}
+    for row, words in enumerate(table.lists("skills") if skills and table.has("skills") else ()):
+        has[row, [index[word] for word in words if word in index]] = True
+    return has

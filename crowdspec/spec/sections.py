@@ -1,5 +1,6 @@
 """The sections of a spec that no plugin changes."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -64,14 +65,22 @@ class BundleRules(Options):
 
     max_tasks: Count | None = None
     """Tasks in a bundle."""
-    capacity: NonNegative | None = None
-    """Load on board at any moment."""
+    capacity: NonNegative | dict[str, NonNegative] | None = None
+    """Load on board at any moment; or a table of several measures, such as `{ kg = 20, litres = 90 }`."""
     max_detour_time: NonNegative | None = None
     """Minutes of driving, waiting and service beyond the baseline trip's."""
     max_detour_distance: NonNegative | None = None
     """Distance beyond the baseline trip's."""
     max_drive_time: NonNegative | None = None
     """Minutes on the move."""
+    max_pickup_visits: Count | None = None
+    """Visits at which tasks are collected. Pickups in a row at one place are one visit."""
+
+    def limit(self, rule: str) -> float:
+        """One of these rules, or one measure such as `capacity_kg`, as a number. It is infinite if not given."""
+        is_measure = rule.startswith("capacity_") and isinstance(self.capacity, dict)
+        limit = self.capacity.get(rule.removeprefix("capacity_")) if is_measure else getattr(self, rule, None)  # type: ignore[union-attr]
+        return math.inf if limit is None or isinstance(limit, dict) else float(limit)
 
 
 @documented

@@ -76,22 +76,29 @@ def ranked(distance: Floats) -> Floats:
 
 
 def _anonymous(market: Market) -> Market:
-    """With a table of drivers: one of the largest class, with that class's median rates, and the median limits."""
+    """With a table of drivers: one of the largest class, with that class's median rates, and the median limits.
+
+    It has every skill and no shift, since each real driver is held to its own.
+    """
     drivers, trips, nowhere = market.drivers, market.trips, np.full(1, -1, np.int32)
     name = _typical(drivers.class_name) if len(drivers) else np.array([""], object)
     peers = drivers.take(drivers.class_name == name[0])
 
-    def typical(table: Columns, default: object, column: str) -> Floats:
-        given = getattr(default, column)
-        return _typical(getattr(table, column)) if len(table) else np.full(1, np.inf if given is None else given, float)
+    def typical(table: Columns, column: str, default: float) -> Floats:
+        return _typical(getattr(table, column)) if len(table) else np.full(1, default, float)
 
     driver = drivers.replace(
         ids=Ids.of(["anonymous"]),
         class_name=name,
         window=nowhere,
+        skills=np.ones((1, len(market.skills)), bool),
         attributes={column: _typical(values) for column, values in peers.attributes.items() if len(peers)},
-        **{rate: typical(peers, market.acceptance, rate) for rate in ("value_of_time", "cost_per_distance")},
+        **{
+            rate: typical(peers, rate, getattr(market.acceptance, rate))
+            for rate in ("value_of_time", "cost_per_distance")
+        },
     )
+    shared = [market.rules.limit(f"capacity_{measure}") for measure in market.measures]
     trip = trips.replace(
         driver=np.zeros(1, np.int32),
         origin=nowhere,
@@ -99,7 +106,11 @@ def _anonymous(market: Market) -> Market:
         start=np.full(1, trips.start.min() if len(trips) else 0.0),
         baseline_time=np.zeros(1),
         baseline_distance=np.zeros(1),
-        **{rule: typical(trips, market.rules, rule) for rule in type(market.rules).model_fields},
+        until=np.full(1, np.inf),
+        end=np.full(1, np.inf),
+        speed_factor=np.ones(1),
+        capacities=np.sort(trips.capacities, axis=0)[[len(trips) // 2]] if len(trips) else np.array([shared], float),
+        **{rule: typical(trips, rule, market.rules.limit(rule)) for rule in type(market.rules).model_fields},
     )
     return market.replace(drivers=driver, trips=trip)
 

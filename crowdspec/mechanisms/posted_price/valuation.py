@@ -57,7 +57,14 @@ class PostedBundles(Valuation):
         if pricer.crowd.has_drivers:
             # A second trip takes any one task, since some driver may have it on the way whatever the median limits.
             unlimited = {rule: np.full(len(keys), np.inf) for rule in type(market.rules).model_fields}
-            trips = trips.concatenate([trips, trips.replace(**unlimited | {"max_tasks": np.ones(len(keys))})])
+            trips = trips.concatenate(
+                [
+                    trips,
+                    trips.replace(
+                        **unlimited | {"max_tasks": np.ones(len(keys)), "capacities": trips.capacities + np.inf}
+                    ),
+                ]
+            )
             trips = trips.take(np.argsort(trips.driver, kind="stable"))
         super().__init__(
             market.replace(
