@@ -15,12 +15,12 @@ import numpy as np
 from crowdspec.base.errors import InputError, Problems, did_you_mean, listed
 from crowdspec.base.limits import TABLE_BYTES
 from crowdspec.tables.cells import fold, object_array, tidy
+from crowdspec.tables.formulas import awaits_calculation, needs_a_look, saved_values, settle
 from crowdspec.tables.grid import HEAD_ROWS, Grid, check_size, find_header
 
 _XLSX = b"PK\x03\x04"
 _XLS = b"\xd0\xcf\x11\xe0"
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
-_FORMULA_WITHOUT_VALUE = re.compile(rb"</f>(?!<v>[^<])")
+_MERGED = re.compile(rb"""mergeCell\s+ref\s*=\s*["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 
 Rows = Iterator[list[Any]]
 Sheets = dict[str, tuple[bool, Callable[[], Rows]]]
@@ -40,7 +40,9 @@ def read_workbook(
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops
             sheets = _xlsx_sheets(data, label) if data.startswith(_XLSX) else _xls_sheets(data)
             name = _best(sheets, label, wanted, problems) if sheet is None else _named(sheets, label, sheet)
-            return _grid(f"{label}, sheet {name!r}" if len(sheets) > 1 else label, sheets[name][1]())
+            grid = _grid(f"{label}, sheet {name!r}" if len(sheets) > 1 else label, sheets[name][1]())
+            settle(grid, wanted, problems)
+            return grid
     except (InputError, MemoryError):
         raise
     except Exception:  # on a damaged file, the two libraries raise errors of every kind
@@ -98,13 +100,16 @@ def _xlsx_sheets(data: bytes, label: str) -> Sheets:
         if sum(part.file_size for part in archive.infolist()) > TABLE_BYTES:
             message = f"unpacked, the workbook is over the limit of {TABLE_BYTES // 2**20} MB. Save the table as CSV."
             raise InputError.at(label, message)
+        # openpyxl cannot be asked, since it fills in these settings where a file has none.
+        settings = [part for part in archive.namelist() if re.search(r"workbook\d*\.xml$", part)]
+        awaited = any(awaits_calculation(archive.read(part)) for part in settings)
 
     @cache
-    def book(saved_values: bool) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values, keep_links=False)
+    def book(saved: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False)
 
-    def cells(name: str, saved_values: bool) -> Any:
-        sheet = book(saved_values)[name]
+    def cells(name: str, saved: bool) -> Any:
+        sheet = book(saved)[name]
         sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
         return sheet.iter_rows()
 
@@ -114,8 +119,8 @@ def _xlsx_sheets(data: bytes, label: str) -> Sheets:
             xml = source.read()
         ranges = [range_boundaries(match.decode()) for match in _MERGED.findall(xml)]
         merged = [(top - 1, bottom, left - 1) for left, top, _, bottom in ranges]
-        if _FORMULA_WITHOUT_VALUE.search(xml):
-            return _unmerged(_computed(cells(name, True), cells(name, False), label), merged)
+        if needs_a_look(xml, awaited=awaited):
+            return _unmerged(saved_values(cells(name, True), cells(name, False), awaited=awaited), merged)
         return _unmerged(([cell.value for cell in row] for row in cells(name, True)), merged)
 
     return {
@@ -137,16 +142,6 @@ def _unmerged(rows: Rows, merged: list[tuple[int, int, int]]) -> Rows:
             row[column] = value
         spans += [(end, column, row[column]) for end, column in ends.get(at, ()) if column < len(row)]
         yield row
-
-
-def _computed(values: Iterable[Any], formulas: Iterable[Any], label: str) -> Rows:
-    """Rows of saved values. A formula that was never calculated has none, and must not pass for an empty cell."""
-    for value_row, formula_row in zip(values, formulas, strict=True):
-        for value, formula in zip(value_row, formula_row, strict=True):
-            if formula.data_type == "f" and value.value is None and value.data_type == "n":
-                message = "the formula has no saved value. Open the workbook in a spreadsheet program and save it."
-                raise InputError.at(f"{label}, cell {formula.coordinate}", message)
-        yield [cell.value for cell in value_row]
 
 
 def _xls_sheets(data: bytes) -> Sheets:

@@ -1,5 +1,7 @@
 import datetime
 import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -59,6 +61,46 @@ def test_the_sheet_is_found_or_chosen(read):
 def test_a_formula_with_no_value_is_not_an_empty_cell(read):
     with pytest.raises(InputError, match="cell B2"):
         read(xlsx(orders=[["id", "fee"], ["a", "=1+1"]]))
+
+
+def with_results(rows, *results, calculated=False, prefix=False, shared=False):
+    """A workbook whose formulas have these saved values. Like XlsxWriter, openpyxl asks for them to be calculated."""
+    values, stream = iter(results), io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(xlsx(orders=rows))) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            xml = old.read(name).decode()
+            if name.endswith("sheet1.xml"):
+                xml = re.sub(r"<v ?/>|<v></v>", lambda _: "" if (v := next(values)) is None else f"<v>{v}</v>", xml)
+                xml = re.sub(r"<f>.*?</f>", '<f t="shared" si="0"/>', xml) if shared else xml
+                xml = re.sub(r"<(/?)(?=\w)", r"<\1x:", xml).replace("xmlns=", "xmlns:x=") if prefix else xml
+            new.writestr(name, xml.replace('fullCalcOnLoad="1"', "") if calculated else xml)
+    return stream.getvalue()
+
+
+FORMULAS = [["id", "fee"], ["a", "=1-1"], ["b", "=1+1"]]
+
+
+@pytest.mark.parametrize("style", [{}, {"prefix": True}, {"shared": True}, {"prefix": True, "shared": True}])
+def test_a_formula_is_read_only_if_it_was_calculated(read, style):
+    with pytest.raises(InputError, match="cell B2: the formula was never calculated"):
+        read(with_results(FORMULAS, 0, 0, **style))
+    with pytest.raises(InputError, match="cell B3: the formula has no saved value"):
+        read(with_results(FORMULAS, 0, None, calculated=True, **style))
+    for results, calculated in [([0, 0], True), ([1, 2], False)]:
+        table = read(with_results(FORMULAS, *results, calculated=calculated, **style))
+        assert (table.numbers("fee").tolist(), table.problems.warnings) == (results, [])
+
+
+def test_a_zero_among_results_that_a_program_supplied_is_told(read):
+    table = read(with_results(FORMULAS, 0, 2))
+    assert table.numbers("fee").tolist() == [0, 2]
+    assert "cell B2: the formula is read as 0" in str(table.problems.warnings[0])
+
+
+def test_an_uncalculated_column_that_is_no_field_is_never_a_number(read):
+    table = read(with_results([["id", "fee", "tax"], ["a", 5, "=B2/5"]], 0))
+    assert (table.numbers("fee").tolist(), table.attribute("tax").tolist()) == ([5], ["=B2/5"])
+    assert "cell C2: the formula was never calculated" in str(table.problems.warnings[0])
 
 
 def test_cells_merged_downwards_hold_for_each_row(read):
