@@ -48,7 +48,7 @@ def validated(
 ) -> Model | None:
     """`data` as a `model`, or None with every problem recorded. `place` words a key for the user."""
     try:
-        return model.model_validate(data)
+        return _with_whole_floats(model, data)
     except ValidationError as failure:
         located = [(*_locate(model, error["loc"]), error) for error in failure.errors(include_url=False)]
     for path, _, error in located[:200]:
@@ -64,6 +64,27 @@ def validated(
         if error["type"] not in _EXPECTED:
             problems.error(place(prefix + path), _message(error, owner))
     return None
+
+
+def _with_whole_floats(model: type[Model], data: Any) -> Model:
+    """Validate, taking 2.0 for 2 wherever a whole number is wanted, since that is how scripts write one."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        refused = [error["input"] for error in failure.errors() if error["type"] in ("int_type", "literal_error")]
+        whole = {id(value) for value in refused if isinstance(value, float) and value.is_integer()}
+        if not whole:
+            raise
+
+    # An error holds the very object that was refused, which finds it under any alias, union or array.
+    def mended(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: mended(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [mended(item) for item in value]
+        return int(value) if id(value) in whole else value
+
+    return model.model_validate(mended(data))
 
 
 def _message(error: ErrorDetails, owner: type[BaseModel]) -> str:
