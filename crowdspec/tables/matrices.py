@@ -11,6 +11,7 @@ from crowdspec.base.files import Files
 from crowdspec.tables.cells import as_text, fold, object_array
 from crowdspec.tables.grid import Grid, find_header
 from crowdspec.tables.layout import split_header
+from crowdspec.tables.measures import Measure
 from crowdspec.tables.reader import notation_of, read_grid, table_of
 from crowdspec.tables.spec import TableFile
 from crowdspec.tables.table import Table
@@ -40,8 +41,8 @@ class Pairs:
         return square
 
 
-def read_pairs(source: str | TableFile, measure: str, files: Files, problems: Problems, *, where: str) -> Pairs:
-    """The `measure`, `time` or `distance`, that a file gives for pairs of places. An empty cell gives none."""
+def read_pairs(source: str | TableFile, measure: Measure, files: Files, problems: Problems, *, where: str) -> Pairs:
+    """The time or distance that a file gives for pairs of places. An empty cell gives none, and nor does `inf`."""
     options = TableFile.of(source)
     fields = [*_END_NAMES, "value", "time", "distance"]
     grid = read_grid(options, files, problems, where=where, fields=fields)
@@ -72,30 +73,28 @@ def _is_long(grid: Grid) -> bool:
     return has_ends and not set(header[1:]) <= set(grid.cells[at + 1 :, 0])
 
 
-def _measured(table: Table, column: str, measure: str) -> Floats:
-    return table.minutes(column, minimum=0) if measure == "time" else table.numbers(column, minimum=0)
-
-
-def _long(table: Table, measure: str) -> Pairs:
+def _long(table: Table, measure: Measure) -> Pairs:
     ends = next((pair for pair in _ENDS if all(map(table.has, pair))), _ENDS[0])
     others = [column for column in table.columns if column not in (*ends, "time", "distance")]
-    column = next((name for name in ("value", measure) if table.has(name)), others[0] if len(others) == 1 else None)
+    column = next(
+        (name for name in ("value", measure.name) if table.has(name)), others[0] if len(others) == 1 else None
+    )
     if column is None:
-        message = f'no column is plainly the {measure}. Name it with columns = {{ value = "its header" }}.'
+        message = f'no column is plainly the {measure.name}. Name it with columns = {{ value = "its header" }}.'
         raise InputError.at(table.label, message)
     names, start, end = number_ends(table, ends)
-    values = _measured(table, column, measure)
+    values = measure.read(table, column)
     _, first, pair = np.unique(start * len(names) + end, return_index=True, return_inverse=True)
     earlier = values[first[pair]]
     table.error(
-        np.flatnonzero((earlier != values) & ~(np.isnan(earlier) & np.isnan(values))),
+        np.flatnonzero(earlier != values),
         column,
         lambda row: (
             f"{names[start[row]]!r} to {names[end[row]]!r} has another value at "
             f"{table.where(int(first[pair[row]]))}. Keep one."
         ),
     )
-    given = ~np.isnan(values)
+    given = np.isfinite(values)
     return Pairs(table.label, names, start[given], end[given], values[given])
 
 
@@ -123,7 +122,7 @@ class _SquareCells(Table):
         return f"{super().where(start)}, from {self.starts[start]!r} to {self.ends[end]!r}"
 
 
-def _square(grid: Grid, options: TableFile, measure: str, problems: Problems) -> Pairs:
+def _square(grid: Grid, options: TableFile, measure: Measure, problems: Problems) -> Pairs:
     header, body = split_header(grid, (), problems)
     used = [at for at, name in enumerate(header) if name or (body.cells[:, at] != "").any()]
     starts, ends = [as_text(cell) for cell in body.cells[:, used[0]]], [header[at] for at in used[1:]]
@@ -142,8 +141,8 @@ def _square(grid: Grid, options: TableFile, measure: str, problems: Problems) ->
         starts=starts,
         ends=ends,
     )
-    values = _measured(table, "value", measure)
-    given = ~np.isnan(values)
+    values = measure.read(table, "value")
+    given = np.isfinite(values)
     start, end = np.repeat(np.arange(len(starts), dtype=np.int32), len(ends)), np.tile(end_of, len(starts))
     return Pairs(grid.label, starts, start[given], end[given], values[given])
 

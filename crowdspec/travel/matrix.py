@@ -1,6 +1,6 @@
 """Travel looked up in tables of distances and times."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -9,39 +9,51 @@ from crowdspec.base.errors import InputError
 from crowdspec.base.options import Positive
 from crowdspec.hookspecs import hookimpl
 from crowdspec.tables.spec import TableFile
-from crowdspec.travel.base import LocationStyle, TabulatedTravel, Travel, TravelOracle, TravelRequest
-from crowdspec.travel.named import find_places, warn_of_gaps
+from crowdspec.travel.base import TabulatedTravel, Travel, TravelOracle, TravelRequest
+from crowdspec.travel.named import NamedOracle, find_places, warn_of_gaps
 
 
-class Matrix(TravelOracle):
+class Matrix(NamedOracle):
     """Named places, with a value for each pair. It may be asymmetric, and may break the triangle inequality."""
 
     kind: Literal["matrix"] = "matrix"
-    locations: ClassVar[LocationStyle] = "name"
 
     distances: str | TableFile | None = None
-    """A labelled square table (row = from), or a long one of `from,to,value`. An empty cell is unreachable."""
+    """A labelled square table (row = from), or a long one of `from,to,value`. Empty or `inf` is unreachable."""
     times: str | TableFile | None = None
-    """The same, in minutes. With neither table, the matrix of `agents.source` gives the distances."""
+    """The same, of times. With neither table, the matrix of `agents.source` gives the distances."""
     speed: Positive = 60.0
     """Distance an hour, by which either table follows from the other."""
 
     def build(self, request: TravelRequest) -> Travel:
         if self.times is None:
-            distances = _from_source(request) if self.distances is None else _read(self.distances, "distance", request)
+            self._warn_of_unused_unit("time", request)
+            distances = self._distances(request)
             return TabulatedTravel(distances * (60 / self.speed), distances)
-        minutes = _read(self.times, "time", request)
+        minutes = _read(self.times, "time", self.time_unit, request)
         if self.distances is None:
+            self._warn_of_unused_unit("distance", request)
             return TabulatedTravel(minutes, minutes * (self.speed / 60))
         if "speed" in self.model_fields_set:
             request.problems.warn(f"{request.where}.speed", "is ignored, since both distances and times are given.")
-        return _agreed(minutes, _read(self.distances, "distance", request), request)
+        return _agreed(minutes, self._distances(request), request)
+
+    def _distances(self, request: TravelRequest) -> Floats:
+        if self.distances is not None:
+            return _read(self.distances, "distance", self.distance_unit, request)
+        if self.distance_unit and request.source_matrix:
+            message = "does not apply to agents.source, whose times assume its own unit of distance. Remove it."
+            raise InputError.at(f"{request.where}.distance_unit", message)
+        return _from_source(request)
 
 
-def _read(source: str | TableFile, measure: str, request: TravelRequest) -> Floats:
+def _read(
+    source: str | TableFile, name: Literal["time", "distance"], unit: str | None, request: TravelRequest
+) -> Floats:
     from crowdspec.tables.matrices import read_pairs
+    from crowdspec.tables.measures import Measure
 
-    pairs = read_pairs(source, measure, request.files, request.problems, where=f"{request.where}.{measure}s")
+    pairs = read_pairs(source, Measure(name, unit), request.files, request.problems, where=f"{request.where}.{name}s")
     return _checked(pairs.among(find_places(request, pairs.names, pairs.label)), pairs.label, request)
 
 

@@ -1,13 +1,29 @@
-"""What oracles with named places share: finding the market's places in a file, and noticing cut-off ones."""
+"""What oracles with named places share: units, finding the market's places in a file, and noticing cut-off ones."""
+
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.errors import InputError, did_you_mean
 from crowdspec.base.limits import MATRIX_PLACES
-from crowdspec.travel.base import TravelRequest
+from crowdspec.travel.base import LocationStyle, TravelOracle, TravelRequest
 
 _PLACES_TOLD = 5
+
+
+class NamedOracle(TravelOracle):
+    locations: ClassVar[LocationStyle] = "name"
+
+    time_unit: Literal["s", "min", "h"] = "min"
+    """The unit of the file's times. They are converted to minutes."""
+    distance_unit: Literal["m", "km"] | None = None
+    """The unit of the file's distances. They are converted to kilometres, which the rest of the spec then uses."""
+
+    def _warn_of_unused_unit(self, measure: str, request: TravelRequest) -> None:
+        if f"{measure}_unit" in self.model_fields_set:
+            message = f"is ignored, since no {measure}s are read: they follow from `speed`. Remove it."
+            request.problems.warn(f"{request.where}.{measure}_unit", message)
 
 
 def find_places(request: TravelRequest, names: list[str], label: str) -> Ints:

@@ -1,13 +1,13 @@
 """Travel along the fastest paths of a road network."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 from crowdspec.base.options import Positive
 from crowdspec.hookspecs import hookimpl
 from crowdspec.tables.spec import TableFile
-from crowdspec.travel.base import LocationStyle, TabulatedTravel, Travel, TravelOracle, TravelRequest
-from crowdspec.travel.named import find_places, warn_of_gaps
+from crowdspec.travel.base import TabulatedTravel, Travel, TravelOracle, TravelRequest
+from crowdspec.travel.named import NamedOracle, find_places, warn_of_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +18,10 @@ class FastestPaths(TabulatedTravel):
     """Whether its distances do too."""
 
 
-class Network(TravelOracle):
+class Network(NamedOracle):
     """Named nodes, joined by one-way links. A trip takes the fastest path, and its distance is that path's."""
 
     kind: Literal["network"] = "network"
-    locations: ClassVar[LocationStyle] = "name"
 
     file: str | TableFile
     """A TNTP network, or a table of `from,to,time` with an optional `distance`."""
@@ -31,14 +30,17 @@ class Network(TravelOracle):
 
     def build(self, request: TravelRequest) -> Travel:
         from crowdspec.tables.links import read_links
+        from crowdspec.tables.measures import Measure
         from crowdspec.travel.paths import fastest_paths
 
-        links = read_links(self.file, request.files, request.problems, where=f"{request.where}.file")
+        time, distance = Measure("time", self.time_unit), Measure("distance", self.distance_unit)
+        links = read_links(self.file, time, distance, request.files, request.problems, where=f"{request.where}.file")
         nodes = find_places(request, links.names, links.label)
         minutes, distances = fastest_paths(links, nodes)
         warn_of_gaps(request, minutes, links.label)
         also_shortest = distances is None or distances is minutes
         if distances is None:
+            self._warn_of_unused_unit("distance", request)
             distances = minutes if self.speed == 60 else minutes * (self.speed / 60)
         elif "speed" in self.model_fields_set:
             request.problems.warn(f"{request.where}.speed", "is ignored, since the links have times and distances.")

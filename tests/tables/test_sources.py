@@ -90,11 +90,38 @@ def test_vrplib_says_when_its_matrix_is_not_used():
 
 
 @pytest.mark.parametrize(
-    ("weights", "distance"), [("EUC_2D", 1.5), ("FLOOR_2D", 1), ("CEIL_2D", 2), ("EXACT_2D", 1500)]
+    ("weights", "scale", "point", "distance"),
+    [
+        *[("EUC_2D", "", "0 1.5", 1.5), ("EXACT_2D", "", "0 1.5", 1.5), ("EUC_2D", 10, "2 3", 3.6)],
+        *[("FLOOR_2D", "", "0 1.5", 1), ("FLOOR_2D", 10, "2 2", 2.8), ("FLOOR_2D", 100, "0 0.29", 0.29)],
+        *[("CEIL_2D", "", "0 1.5", 2), ("CEIL_2D", 10, "2 2", 2.9), ("CEIL_2D", 100, "0 0.07", 0.07)],
+        *[("MAN_2D", "", "1 -1.5", 3), ("MAX_2D", "", "1 -4.2", 4), ("ATT", "", "10 10", 5), ("ATT", "", "9 3", 3)],
+        *[("EUC_3D", "", "2 3 6", 7), ("MAN_3D", "", "2 3 -6", 11), ("MAX_3D", "", "2 3 6", 6)],
+        # Half a degree of a great circle is 55.66 km, and TSPLIB adds 1 before it cuts the fraction.
+        *[("GEO", "", "0.30 0", 56), ("GEO", "", "0 -0.30", 56), ("GEO", "", "-90.00 17.45", 10020)],
+    ],
 )
-def test_vrplib_rounds_as_the_file_says(weights, distance):
-    text = f"EDGE_WEIGHT_TYPE : {weights}\n" + VRPLIB[VRPLIB.index("NODE_COORD") :]
-    assert load(Vrplib, text, "name").matrix[1][0, 3] == distance
+def test_vrplib_measures_and_rounds_as_the_file_says(weights, scale, point, distance):
+    origin = " 0" * len(point.split())
+    text = f"NODE_COORD_SECTION\n1{origin}\n2 {point}\nEDGE_WEIGHT_TYPE: {weights}\n"
+    text += f"SCALE : {scale}" if scale else ""
+    assert load(Vrplib, text, "name").matrix[1].tolist() == [[0, distance], [distance, 0]]
+
+
+@pytest.mark.parametrize("per_line", [1, 3, 99])
+@pytest.mark.parametrize(
+    ("layout", "stream"),
+    [
+        ("FULL_MATRIX", "0123104524063560"),
+        *[("UPPER_ROW", "123456"), ("LOWER_ROW", "124356"), ("UPPER_COL", "124356"), ("LOWER_COL", "123456")],
+        *[("UPPER_DIAG_ROW", "0123045060"), ("LOWER_DIAG_ROW", "0102403560")],
+        *[("UPPER_DIAG_COL", "0102403560"), ("LOWER_DIAG_COL", "0123045060")],
+    ],
+)
+def test_vrplib_reads_every_layout_however_it_is_wrapped(layout, stream, per_line):
+    lines = "\n".join(" ".join(stream[at : at + per_line]) for at in range(0, len(stream), per_line))
+    text = f"EDGE_WEIGHT_SECTION\n{lines}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: {layout} \nDIMENSION: 4"
+    assert load(Vrplib, text, "name").matrix[1].tolist() == [[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 6], [3, 5, 6, 0]]
 
 
 @pytest.mark.parametrize("file", ["day", "day/orders.txt"])
@@ -118,6 +145,10 @@ def test_grubhub(file):
         (Vrplib, VRPLIB.replace("4 5 6", "4 5"), "name", "VRPLIB"),
         (Vrplib, VRPLIB.replace("3 6\n4 7", "4 7\n3 6"), "name", "DEMAND_SECTION"),
         (Vrplib, VRPLIB.replace("3.5", "-3.5"), "name", "negative"),
+        (Vrplib, VRPLIB.replace("EXPLICIT", "XRAY1"), "name", "EDGE_WEIGHT_TYPE: 'XRAY1' is not read"),
+        (Vrplib, VRPLIB.replace("EXPLICIT", "GEO"), "xy", "not an x and a y"),
+        (Vrplib, VRPLIB.replace("LOWER_ROW", "LOWER_DIAG_ROW"), "name", "holds 6 numbers.* has 10 for 4 nodes"),
+        (Vrplib, "SCALE : 0\n" + VRPLIB, "name", "SCALE: '0'"),
         (Vrplib, VRPLIB.replace("ION : 4", "ION : 5"), "name", "DIMENSION"),
     ],
 )

@@ -27,6 +27,9 @@ def build(contents, places=("007", "shop", "mill"), source_matrix=None, **option
     "text",
     [
         SQUARE,
+        SQUARE.replace("0,\n", "0,inf\n"),
+        ";shop;007;mill\nshop;Inf;1,5;9\n007;2;0;∞\nmill;4;5;+Infinity\n",
+        "from,to,value\nshop,007,1.5\nshop,mill,9\n007,shop,2\n007,mill,INF\n007,mill,\nmill,shop,4\nmill,007,5\n",
         "Kilometres\n\nfrom/to;MILL;Shop;007\nshop;9;-;1,5\n007;;2;-\nmill;-;4;5\n",
         '"shop","007","mill"\n"shop",0,1.5,9\n"007",2,0,\n"mill",4,5,0\n',
         ",,shop,007,mill,far,\n,shop,0,1.5,9,1,\n,007,2,0,,1,\n,mill,4,5,0,1,\n,far,1,1,1,0,\n",
@@ -52,6 +55,27 @@ def test_distances_follow_from_times():
     assert (travel.distances / 2).tolist() == EXPECTED
 
 
+@pytest.mark.parametrize(("unit", "minutes"), [("s", 1.5), ("min", 90), ("h", 5400)])
+def test_units_are_converted(unit, minutes):
+    text = "from,to,time,distance\nx,y,90,2500\ny,x,90,2500\n"
+    travel, warnings = build({"m": text}, ["x", "y"], times="m", distances="m", time_unit=unit, distance_unit="m")
+    assert (travel.minutes[0, 1], travel.distances[0, 1], warnings) == (minutes, 2.5, "")
+
+
+def test_speed_is_in_kilometres_and_a_unit_of_nothing_is_told():
+    text = ",x,y\nx,0,2500\ny,2500,0"
+    travel, warnings = build({"m": text}, ["x", "y"], distances="m", distance_unit="m", time_unit="s", speed=30.0)
+    assert travel.minutes[0, 1] == 5
+    assert "travel.time_unit: is ignored" in warnings
+    with pytest.raises(InputError, match="does not apply to agents"):
+        build({}, ["a"], (["a"], np.zeros((1, 1))), distance_unit="m")
+
+
+def test_a_clock_time_is_not_scaled_by_a_unit():
+    with pytest.raises(InputError, match="'0:01:30' is not a number"):
+        build({"m": SQUARE.replace("1.5", "0:01:30")}, times="m", time_unit="s")
+
+
 def test_one_long_table_can_hold_both_measures():
     text = "a,b,distance,time\nx,y,1,10\ny,x,2,\n"
     source = TableFile(file="m", columns={"from": "a", "to": "b"})
@@ -71,7 +95,7 @@ def test_the_source_gives_distances_where_no_table_does():
     ("text", "says"),
     [
         (SQUARE.replace("9", "-9"), "line 2, from 'shop' to 'mill': '-9'"),
-        (SQUARE.replace("9", "inf"), "'inf' is not a number"),
+        (SQUARE.replace("9", "-inf"), "'-inf' is not a number"),
         (SQUARE.replace("mill", "mills"), "cell 2: 'mill' is not a place in m. Did you mean 'mills'"),
         (SQUARE.replace("\nmill", "\nshop"), "only a column is named 'mill'"),
         ("0,1,2\n4,0,3\n2,3,0\n", "A square table names"),

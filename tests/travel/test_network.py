@@ -55,6 +55,20 @@ def test_distance_follows_from_speed_where_links_have_none():
     assert 'distance = "length"' in warnings
 
 
+@pytest.mark.parametrize("closed", [("inf", 1), (1, "Inf")])
+@pytest.mark.parametrize("is_tntp", [True, False])
+def test_an_infinite_link_is_closed_and_units_are_converted(closed, is_tntp):
+    links = [(1, 2, *closed), (1, 3, 90, 400), (3, 2, 30, 350), (2, 1, 60, 100), (4, 1, *closed)]
+    table = "from,to,time,distance\n" + "\n".join(",".join(map(str, link)) for link in links)
+    travel, warnings = build(tntp(links) if is_tntp else table, [1, 2, 4], time_unit="s", distance_unit="m")
+    assert (travel.minutes[0].tolist(), travel.distances[0].tolist()) == ([0, 2, inf], [0, 0.75, inf])
+    assert "'4' is unreachable" in warnings
+
+
+def test_every_link_may_be_closed():
+    assert build(tntp([(1, 2, "inf", 1)]), [1, 2])[0].minutes.tolist() == [[0, inf], [inf, 0]]
+
+
 def test_a_cut_off_place_is_told():
     assert "'c' is unreachable" in build("from,to,time\na,b,1\nb,a,1\nc,d,1\n", "abc")[1]
 
