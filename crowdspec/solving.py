@@ -148,6 +148,8 @@ def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> No
     warn_of_ignored(market, mechanism.kind, needs, problems)
     if market.bids is None:
         market.acceptance.check(market, problems)
+        if "routing" not in needs.ignores:
+            market.routing.check(market, problems)
         warn_of_free_detours(market, problems)
     mechanism.check(market, problems)
     problems.raise_if_any()

@@ -55,30 +55,52 @@ def feasible_routes(market, driver, bundle):
         for depot in depots if len(bundle) <= trips.max_tasks[trip] else []:
             for stops in orders(market, bundle):
                 here, now, driving, distance, load, fine = trips.origin[trip], trips.start[trip], 0, 0, 0, True
+                speed, loads, visits, visiting = trips.speed_factor[trip], 0, 0, None
+                fine &= not (tasks.skills[list(bundle)] & ~market.drivers.skills[driver]).any()
                 for kind, task in stops:
                     there = market.depots.place[depot] if kind == "depot" else getattr(tasks, kind)[task]
-                    now, driving = now + minutes[here][there], driving + minutes[here][there]
+                    now, driving = now + minutes[here][there] / speed, driving + minutes[here][there] / speed
+                    if kind != "dropoff" and visiting != there:
+                        arrived, visits = now, visits + 1
+                    visiting = None if kind == "dropoff" else there
                     distance, here = distance + distances[here][there], there
                     if kind == "dropoff":
                         now = max(now, tasks.earliest[task])
                         fine &= now <= tasks.latest[task] + SLACK
                         now, load = now + tasks.service_time[task], load - tasks.load[task]
+                        loads = loads - tasks.loads[task]
                     for collected in {"depot": stored, "pickup": [task], "dropoff": []}[kind]:
-                        now, load = max(now, tasks.ready[collected]), load + tasks.load[collected]
+                        begins = max(arrived, tasks.ready[collected])
+                        fine &= begins <= min(tasks.pickup_latest[collected], trips.until[trip]) + SLACK
+                        now, load = (
+                            max(now, begins + tasks.pickup_service_time[collected]),
+                            load + tasks.load[collected],
+                        )
+                        loads = loads + tasks.loads[collected]
+                    fine &= all(loads <= trips.capacities[trip] + SLACK) and visits <= trips.max_pickup_visits[trip]
                     fine &= load <= trips.capacity[trip] + SLACK
                 if (there := trips.destination[trip]) >= 0:
-                    now, driving = now + minutes[here][there], driving + minutes[here][there]
+                    now, driving = now + minutes[here][there] / speed, driving + minutes[here][there] / speed
                     distance += distances[here][there]
                 time = now - trips.start[trip] - trips.baseline_time[trip]
                 length = distance - trips.baseline_distance[trip]
                 if (
                     fine
                     and math.isfinite(time + length)
+                    and now <= trips.end[trip] + SLACK
                     and time <= trips.max_detour_time[trip] + SLACK
                     and length <= trips.max_detour_distance[trip] + SLACK
                     and driving <= trips.max_drive_time[trip] + SLACK
                 ):
-                    yield Route(time_weight * time + distance_weight * length, time, length, trip, depot, stops)
+                    dislike = time_weight * time + distance_weight * length
+                    yield Route(
+                        max(dislike, 0) if market.acceptance.floors_route_cost else dislike,
+                        time,
+                        length,
+                        trip,
+                        depot,
+                        stops,
+                    )
 
 
 def best_routes(market):
@@ -89,7 +111,9 @@ def best_routes(market):
         for size in range(1, int(largest) + 1):
             for bundle in combinations(range(len(market.tasks)), size):
                 if routes := list(feasible_routes(market, driver, bundle)):
-                    best[driver, bundle] = min(routes, key=lambda r: (r.dislike, r.detour_time, r.detour_distance))
+                    best[driver, bundle] = min(
+                        routes, key=lambda r: (round(r.dislike, 9), round(r.detour_time, 9), r.detour_distance)
+                    )
     return best
 
 

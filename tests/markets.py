@@ -3,8 +3,11 @@
 import numpy as np
 
 
-def random_spec(seed, folder, *, tasks=4, drivers=2, max_tasks=3, any_signs=False):
-    """Whole numbers on a small grid, so that ties, shared places and exact limits are common."""
+def random_spec(seed, folder, *, tasks=4, drivers=2, max_tasks=3, any_signs=False, route_rules=None):
+    """Whole numbers on a small grid, so that ties, shared places and exact limits are common.
+
+    Odd seeds have the rules of pickups, shifts and skills, unless `route_rules` says.
+    """
     rng = np.random.default_rng(seed)
     style = rng.choice(["euclidean", "manhattan", "matrix", "matrix"])
     windows, depot_count = rng.random() < 0.5, rng.choice([0, 0, 1, 2])
@@ -56,7 +59,34 @@ def random_spec(seed, folder, *, tasks=4, drivers=2, max_tasks=3, any_signs=Fals
     if any_signs:
         terms = {"pay": 1.0, "detour_time": number(-2, 2) / 4, "detour_distance": number(-2, 2) / 4}
         spec["acceptance"] = {"kind": "logit", "classes": {"all": terms}}
+    if route_rules or (route_rules is None and seed % 2):
+        _add_route_rules(np.random.default_rng([seed, 1]), spec)
     return spec
+
+
+def _add_route_rules(rng, spec):
+    """Each kind of rule in about half of the markets, with pickups that often share a place."""
+    tasks, drivers = spec["agents"]["tasks"], spec["agents"]["drivers"]
+    shops = [row[key] for row in [*spec["agents"]["depots"], *tasks] for key in ("location", "pickup") if key in row][
+        :3
+    ]
+    values = {
+        "pickup": lambda: shops[rng.integers(len(shops))],
+        "pickup_latest": lambda: int(rng.integers(8, 25)),
+        "pickup_service_time": lambda: int(rng.integers(0, 5)),
+        "skills": lambda: [skill for skill in ("cold", "heavy") if rng.random() < 0.5],
+        "load_kg": lambda: int(rng.integers(0, 6)),
+        "capacity_kg": lambda: int(rng.integers(4, 11)),
+        "until": lambda: int(rng.integers(8, 25)),
+        "end": lambda: int(rng.integers(15, 45)),
+        "speed_factor": lambda: float(rng.choice([0.5, 1.5, 2])),
+        "max_pickup_visits": lambda: int(rng.integers(1, 3)),
+    }
+    names = list(values)
+    for rows, own in ((tasks, names[:5]), (drivers, ["skills", *names[5:]])):
+        for name in [name for name in own if rng.random() < (0.8 if name.endswith("kg") else 0.5)]:
+            for row in [row for row in rows if rng.random() < 0.7 and (name != "pickup" or name in row)]:
+                row[name] = values[name]()
 
 
 def _matrices(rng, stem, drivers):

@@ -92,6 +92,11 @@ class Acceptance(Component):
         """
         return market.drivers.value_of_time / 60, market.drivers.cost_per_distance
 
+    @property
+    def floors_route_cost(self) -> bool:
+        """Whether all routes whose weighted sum is below 0 are equally good, since none costs less than nothing."""
+        return self.follows_cost and type(self).route_weights is Acceptance.route_weights
+
     def reads_rate(self, rate: str) -> bool:
         """Whether `value_of_time` or `cost_per_distance` has a bearing on reservation pay."""
         return self.follows_cost

@@ -1,11 +1,12 @@
 """A market written back as a spec with its agents inline, one row each, so that rows can be taken away."""
 
 import math
+from itertools import compress
 from typing import Any
 
 from crowdspec.base.files import Files
 from crowdspec.market.market import Market
-from crowdspec.market.sources import RULES
+from crowdspec.market.sources import LATER_FIELDS, RULES
 from crowdspec.spec.spec import Spec
 
 Data = dict[str, Any]
@@ -49,7 +50,13 @@ def _task(market: Market, task: int, attributes: bool) -> Data:
         row["depots"] = market.depots.ids.names(tasks.held_at[task].nonzero()[0])
     if "tasks.window_cost" in market.given:
         row["window_cost"] = dict(zip(market.windows, tasks.window_cost[task].tolist(), strict=True))
-    return _written(row | {name: column[task] for name, column in tasks.attributes.items() if attributes})
+    row |= {name: getattr(tasks, name)[task] for name in ("placed", "pickup_latest")}
+    row["pickup_service_time"] = tasks.pickup_service_time[task] or None
+    row |= {f"load_{measure}": load for measure, load in zip(market.measures, tasks.loads[task], strict=True)}
+    row["skills"] = "|".join(compress(market.skills, tasks.skills[task]))
+    return _written(
+        row | {name: column[task] for name, column in tasks.attributes.items() if attributes and name not in row}
+    )
 
 
 def _driver(market: Market, driver: int, attributes: bool) -> Data:
@@ -62,7 +69,11 @@ def _driver(market: Market, driver: int, attributes: bool) -> Data:
     first, end = market.trips.driver.searchsorted([driver, driver + 1])
     trips = [_trip(market, trip) for trip in range(first, end)]
     row |= trips[0] if len(trips) == 1 and "duration" not in trips[0] else {"trips": trips}
-    return _written(row | {name: column[driver] for name, column in drivers.attributes.items() if attributes})
+    row["skills"] = "|".join(compress(market.skills, drivers.skills[driver]))
+    stated = {*row, *LATER_FIELDS["drivers"], *(f"capacity_{measure}" for measure in market.measures)}
+    return _written(
+        row | {name: column[driver] for name, column in drivers.attributes.items() if attributes and name not in stated}
+    )
 
 
 def _trip(market: Market, trip: int) -> Data:
@@ -72,8 +83,13 @@ def _trip(market: Market, trip: int) -> Data:
         row["start"] = trips.start[trip]
     if "trips.duration" in market.given:
         row["duration"] = trips.baseline_time[trip]
-    limits = {rule: getattr(trips, rule)[trip] for rule in RULES}
-    return _written(row | {rule: limit for rule, limit in limits.items() if limit != getattr(market.rules, rule)})
+    limits = {rule: getattr(trips, rule)[trip] for rule in (*RULES, "until", "end")}
+    limits |= {
+        f"capacity_{measure}": most for measure, most in zip(market.measures, trips.capacities[trip], strict=True)
+    }
+    if trips.speed_factor[trip] != 1:
+        row["speed_factor"] = trips.speed_factor[trip]
+    return _written(row | {rule: limit for rule, limit in limits.items() if limit != market.rules.limit(rule)})
 
 
 def _places(market: Market, **places: int) -> Data:

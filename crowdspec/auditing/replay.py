@@ -28,6 +28,9 @@ class _Trip:
     baseline_time: float
     baseline_distance: float
     rules: dict[str, float]
+    until: float = math.inf
+    end: float = math.inf
+    speed: float = 1.0
 
 
 class Replay:
@@ -137,12 +140,16 @@ def _order_fault(market: Market, bundles: Bundles, row: int) -> str | None:
 def _trip_of(market: Market, bundles: Bundles, row: int, first_stop: int) -> _Trip:
     """An anonymous driver starts at the first stop, once every parcel is ready, and ends at the last."""
     trips, trip = market.trips, bundles.trip[row]
+    capacities = [f"capacity_{measure}" for measure in market.measures]
     if bundles.driver[row] < 0:
-        rules = {rule: market.rules.limit(rule) for rule in RULES}
+        rules = {rule: market.rules.limit(rule) for rule in (*RULES, *capacities)}
         return _Trip(first_stop, -1, market.tasks.ready[bundles.tasks[row]].max(initial=0.0), 0.0, 0.0, rules)
     baseline = trips.start[trip], trips.baseline_time[trip], trips.baseline_distance[trip]
-    rules = {rule: getattr(trips, rule)[trip] for rule in RULES}
-    return _Trip(trips.origin[trip], trips.destination[trip], *baseline, rules)
+    rules = {rule: getattr(trips, rule)[trip] for rule in RULES} | dict(
+        zip(capacities, trips.capacities[trip], strict=True)
+    )
+    shift = trips.until[trip], trips.end[trip], trips.speed_factor[trip]
+    return _Trip(trips.origin[trip], trips.destination[trip], *baseline, rules, *shift)
 
 
 def _place(market: Market, stop: int, depot: int) -> int:
@@ -159,23 +166,37 @@ def _driving_faults(market: Market, bundles: Bundles, row: int) -> Iterator[str]
     minutes, distances = (measure.tolist() for measure in market.travel.between(path[:-1], path[1:]))
     if not math.isfinite(sum(minutes) + sum(distances)):
         yield "has a leg that cannot be driven"
-    clock, load, peak = trip.start, 0.0, 0.0
-    for stop, leg in zip(stops, minutes, strict=False):
+    minutes, driver = [leg / trip.speed for leg in minutes], bundles.driver[row]
+    for task in carried if driver >= 0 else ():
+        for skill in np.flatnonzero(tasks.skills[task] & ~market.drivers.skills[driver]):
+            yield f"needs the skill {market.skills[skill]} for task {tasks.ids[task]}"
+    loads = np.column_stack([tasks.load[carried], tasks.loads[carried]])
+    clock, arrived, visits, visiting = trip.start, trip.start, 0, None
+    load, peak = np.zeros((2, loads.shape[1]))
+    for stop, place, leg in zip(stops, places, minutes, strict=False):
         clock += leg
         if stop != DEPOT_STOP and stop % 2:
-            task = stop // 2
+            task, visiting = stop // 2, None
             clock = max(clock, tasks.earliest[task])
             if _over(clock, tasks.latest[task]):
                 yield f"delivers task {tasks.ids[task]} at {clock:.10g}, where latest is {tasks.latest[task]:.10g}"
-            clock, load = clock + tasks.service_time[task], load - tasks.load[task]
+            clock, load = clock + tasks.service_time[task], load - loads[carried.index(task)]
             continue
+        arrived, visits, visiting = (arrived + leg, visits, place) if visiting == place else (clock, visits + 1, place)
         for task in [task for task in carried if tasks.pickup[task] < 0] if stop == DEPOT_STOP else [stop // 2]:
-            clock, load = max(clock, tasks.ready[task]), load + tasks.load[task]
-        peak = max(peak, load)
+            begins = max(arrived, tasks.ready[task])
+            for name, limit in (("pickup_latest", tasks.pickup_latest[task]), ("until", trip.until)):
+                if _over(begins, limit):
+                    yield f"collects task {tasks.ids[task]} at {begins:.10g}, where {name} is {limit:.10g}"
+            clock, load = max(clock, begins + tasks.pickup_service_time[task]), load + loads[carried.index(task)]
+        peak = np.maximum(peak, load)
+    if _over(end := clock + sum(minutes[len(stops) :]), trip.end):
+        yield f"ends at {end:.10g}, where end is {trip.end:.10g}"
     measured = {
         "max_tasks": len(carried),
-        "capacity": peak,
-        "max_detour_time": clock + sum(minutes[len(stops) :]) - trip.start - trip.baseline_time,
+        "max_pickup_visits": visits,
+        **dict(zip(["capacity", *(f"capacity_{measure}" for measure in market.measures)], peak, strict=True)),
+        "max_detour_time": end - trip.start - trip.baseline_time,
         "max_detour_distance": sum(distances) - trip.baseline_distance,
         "max_drive_time": sum(minutes),
     }

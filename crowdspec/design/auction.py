@@ -45,6 +45,8 @@ _UNUSED_WITH_BIDS = (
     *(f"{table}.{rule}" for table in ("bundles", "drivers") for rule in RULES if rule != "max_tasks"),
     *(f"tasks.{name}" for name in ("load", "ready", "earliest", "latest", "service_time")),
     *(f"drivers.{name}" for name in ("origin", "destination", "start", "value_of_time", "cost_per_distance")),
+    *(f"tasks.{name}" for name in ("pickup_latest", "pickup_service_time", "skills", "loads")),
+    *(f"drivers.{name}" for name in ("until", "end", "speed_factor", "skills", "capacities")),
     *("acceptance", "routing", "agents.trips"),
 )
 

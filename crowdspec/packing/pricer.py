@@ -137,7 +137,7 @@ class Pricer:
             return False
         minds_time, minds_distance = (
             (per_minute > 0).all() and not per_distance.any(),
-            (per_distance > 0).all() and not per_minute.any(),
+            (per_distance > 0).all() and not per_minute.any() and self._market.travel.metric,
         )
         return bool(
             (minds_time or not sides.uses(Measure.DETOUR_TIME))

@@ -59,7 +59,7 @@ def drive(market: Market, trip: Ints, stops: Ragged, depot: Ints | None = None) 
 
     here, clock = trips.origin.copy(), trips.start.copy()
     (driving, distance), (load, peak) = np.zeros((2, len(trip))), np.zeros((2, len(loads), len(trip)))
-    arrival, departure = np.empty((2, len(place)))
+    arrival, departure = np.zeros((2, len(place)))
     sizes = stops.sizes
     for position in range(sizes.max(initial=0)):
         rows = np.flatnonzero(sizes > position)

@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats, Ints
 from crowdspec.base.jit import kernel
-from crowdspec.routing import bounds, lane
+from crowdspec.routing import bounds, lane, visits
 from crowdspec.routing.bounds import Scratch
-from crowdspec.routing.lane import Lane, Prizes
+from crowdspec.routing.lane import Lane, Prizes, Visits
 from crowdspec.routing.problem import FIRST_STOP
 
 # Columns of `Labels.amounts`. PEAK is the highest load since the depot. END and LENGTH are the least that the time and
@@ -37,10 +37,14 @@ TAKEN, TAKEN_TOO, ON_BOARD = range(3)
 SIZE, LAYER, FOUND, IN_BEAM, KEPT, STEPS = range(6)
 FLOOR, MISSED = range(2)
 DONE, FULL, STOPPED = range(3)
+ROUNDING = 1e-14
+"""Routes tie if they differ by less than this share of their sums."""
 
 
 class Labels(NamedTuple):
     amounts: Floats
+    more: Floats
+    """What `visits.py` keeps of each label, if the lane has its rules."""
     facts: Ints
     keys: NDArray[np.uint64]
     words: NDArray[np.uint64]
@@ -64,7 +68,7 @@ class Labels(NamedTuple):
 
 
 @kernel(_nrt=False)
-def search(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, stop: Ints) -> int:
+def search(p: Lane, z: Prizes | None, v: Visits | None, labels: Labels, s: Scratch, stop: Ints) -> int:
     """Fill `labels`, whose first row is the empty route. Returns DONE, FULL or STOPPED."""
     amounts, facts, counts, marks = labels.amounts, labels.facts, labels.counts, labels.marks
     most_children = 2 * len(p.options) + p.held_at.shape[1] * (len(p.ready_times) + 1) + 1
@@ -102,6 +106,9 @@ def search(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, stop: Ints) ->
                 bounds.hopes_by_table(p, z, s, here, room, now - p.start, distance, marks[FLOOR])
         if not has_table:
             new, driving = labels.options[listed:], amounts[label, DRIVING]
+            if v is not None:
+                has_depot = facts[label, DEPOT] >= 0
+                options = new[: visits.still_open(p, v, labels.more[label], here, now, has_depot, options, new)]
             options = new[: bounds.within_reach(p, s, here, now, driving, distance, aboard, options, new)]
             if z is not None:
                 end, length, room = amounts[label, END], amounts[label, LENGTH], p.max_tasks - count
@@ -114,7 +121,7 @@ def search(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, stop: Ints) ->
             facts[label, FIRST], facts[label, LAST] = listed, listed + len(options)
             listed += len(options)
         if hope > marks[FLOOR]:
-            _extend(p, z, labels, s, label, count, aboard, options, hope)
+            _extend(p, z, v, labels, s, label, count, aboard, options, hope)
         for position in range(count):
             s.is_barred[s.taken[position]] = False
     return DONE
@@ -124,6 +131,7 @@ def search(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, stop: Ints) ->
 def _extend(
     p: Lane,
     z: Prizes | None,
+    v: Visits | None,
     labels: Labels,
     s: Scratch,
     label: int,
@@ -132,7 +140,7 @@ def _extend(
     options: Ints,
     hope: float,
 ) -> None:
-    """Go on to each next stop that the rules allow. A new route rule belongs here, and in `evaluator.py`."""
+    """Go on to each stop that the rules allow. A new rule belongs here or in `visits.py`, and in `drive`."""
     amounts, facts, keys, on_board = labels.amounts, labels.facts, labels.keys, s.on_board
     node, depot, now = facts[label, NODE], facts[label, DEPOT], amounts[label, TIME]
     minutes = p.minutes[p.at[node]]
@@ -147,8 +155,10 @@ def _extend(
             if _draft(p, z, labels, s, label, onward, leaves, aboard - 1, -1, hope):
                 new = labels.counts[SIZE]
                 amounts[new, LOAD] -= p.load[task]
+                if v is not None:
+                    visits.deliver(p, v, labels.more[label], labels.more[new], task)
                 keys[new, ON_BOARD] ^= labels.words[task, ON_BOARD]
-                _enter(p, labels, new)
+                _enter(p, v, labels, new)
         on_board[aboard - 1], on_board[position] = on_board[position], task
 
     for task in options:
@@ -162,8 +172,15 @@ def _extend(
         if p.from_depot[task]:
             onward, peak = FIRST_STOP + 2 * task + 1, amounts[label, PEAK] + p.load[task]
             served = max(now + minutes[p.at[onward]], p.earliest[task])
-            is_collected = p.held_at[task, depot] and p.ready_rank[task] < facts[label, RELEASED]
-            if not is_collected or peak > p.capacity or served > p.latest[task]:
+            is_collected, is_owed = (
+                p.ready_rank[task] < facts[label, RELEASED],
+                facts[label, OWED] == p.ready_rank[task],
+            )
+            if v is not None:
+                more = labels.more[new]
+                is_collected = visits.deliver(p, v, labels.more[label], more, task)
+                is_owed = visits.done(p, v, more[visits.DEPOT_ARRIVED], task) == more[visits.DEPOT_DONE]
+            if not (is_collected and p.held_at[task, depot]) or peak > p.capacity or served > p.latest[task]:
                 continue
             if z is not None:  # noqa: SIM102 (Numba leaves out the branch only under a test of None alone)
                 if (
@@ -175,13 +192,20 @@ def _extend(
             if not _draft(p, z, labels, s, label, onward, served + p.service_time[task], aboard, task, task_hope):
                 continue
             amounts[new, PEAK] = peak
-            if facts[new, OWED] == ANY_TASK or facts[new, OWED] == p.ready_rank[task]:
+            if facts[new, OWED] == ANY_TASK or is_owed:
                 facts[new, OWED] = NOTHING
         else:
             onward, load = FIRST_STOP + 2 * task, amounts[label, LOAD] + p.load[task]
             if load > p.capacity:
                 continue
             leaves, on_board[aboard] = max(now + minutes[p.at[onward]], p.ready[task]), task
+            if v is not None:
+                more = labels.more[new]
+                if not (
+                    visits.begin(p, v, labels.more[label], more, node, onward, now) and visits.collect(p, v, more, task)
+                ):
+                    continue
+                leaves = max(leaves, visits.done(p, v, more[visits.ARRIVED], task))
             if not _draft(p, z, labels, s, label, onward, leaves, aboard + 1, task, task_hope):
                 continue
             amounts[new, LOAD] = load
@@ -190,21 +214,29 @@ def _extend(
             keys[new, ON_BOARD] ^= labels.words[task, ON_BOARD]
         keys[new, TAKEN] ^= labels.words[task, TAKEN]
         keys[new, TAKEN_TOO] ^= labels.words[task, TAKEN_TOO]
-        _enter(p, labels, new)
+        _enter(p, v, labels, new)
 
     for visited in range(p.held_at.shape[1] if depot < 0 and len(options) else 0):
         onward = FIRST_STOP + 2 * len(p.load) + visited
         arrival = now + minutes[p.at[onward]]
         for released in range(1, len(p.ready_times) + 1):
-            if released < len(p.ready_times) and p.ready_times[released] <= arrival:
-                continue
             leaves = max(arrival, p.ready_times[released - 1])
+            is_owing = leaves > arrival
+            if v is not None:
+                more = labels.more[labels.counts[SIZE]]
+                if not visits.begin(p, v, labels.more[label], more, node, onward, now):
+                    break
+                if not visits.open_depot(p, v, more, released - 1):
+                    continue
+                leaves, is_owing = max(arrival, more[visits.DEPOT_DONE]), True
+            elif released < len(p.ready_times) and p.ready_times[released] <= arrival:
+                continue
             if _draft(p, z, labels, s, label, onward, leaves, aboard, -1, hope):
                 new = labels.counts[SIZE]
                 amounts[new, PEAK] = amounts[new, LOAD]
                 facts[new, DEPOT], facts[new, RELEASED] = visited, released
-                facts[new, OWED] = released - 1 if leaves > arrival else ANY_TASK
-                _enter(p, labels, new)
+                facts[new, OWED] = released - 1 if is_owing else ANY_TASK
+                _enter(p, v, labels, new)
 
 
 @kernel(_nrt=False)
@@ -274,7 +306,7 @@ def _draft(
 
 
 @kernel(_nrt=False)
-def _enter(p: Lane, labels: Labels, new: int) -> None:
+def _enter(p: Lane, v: Visits | None, labels: Labels, new: int) -> None:
     """Keep a drafted label unless it is dominated, and strike out those that it dominates."""
     amounts, facts, keys, table = labels.amounts, labels.facts, labels.keys, labels.by_state
     mixed = keys[new, TAKEN] ^ keys[new, ON_BOARD]
@@ -292,9 +324,13 @@ def _enter(p: Lane, labels: Labels, new: int) -> None:
     facts[new, RIVAL], is_fresh = rival, True
     while rival:
         if not facts[rival, DOMINATED]:
-            if _dominates(p, amounts, rival, new):
+            loses, wins = _dominates(p, amounts, rival, new), _dominates(p, amounts, new, rival)
+            if v is not None:
+                loses = loses and visits.dominates(p, labels.more[rival], labels.more[new])
+                wins = wins and visits.dominates(p, labels.more[new], labels.more[rival])
+            if loses:
                 return
-            if _dominates(p, amounts, new, rival):
+            if wins:
                 facts[rival, DOMINATED], is_fresh = 1, False
         rival = facts[rival, RIVAL]
     table[slot] = new
@@ -345,8 +381,10 @@ def _finish(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, label: int, c
         if keys[best, TAKEN] == keys[label, TAKEN] and keys[best, TAKEN_TOO] == keys[label, TAKEN_TOO]:
             later = end - (amounts[best, TIME] + home[lane.MINUTES, facts[best, NODE]])
             longer = distance - (amounts[best, DISTANCE] + home[lane.DISTANCE, facts[best, NODE]])
-            worse = p.time_weight * later + p.distance_weight * longer
-            if worse < 0 or (worse == 0 and (later < 0 or (later == 0 and longer < 0))):
+            cost = p.time_weight * end + p.distance_weight * distance
+            worse = max(cost, p.free) - max(cost - p.time_weight * later - p.distance_weight * longer, p.free)
+            tie, is_quicker = ROUNDING * abs(cost), later < 0 if abs(later) > ROUNDING * abs(end) else longer < 0
+            if worse < -tie or (worse <= tie and is_quicker):
                 labels.finished[bundle] = label
             labels.gains[bundle] = max(labels.gains[bundle], gain)
             return

@@ -13,8 +13,24 @@ NO_LIMIT = 1e200
 MINUTES, DISTANCE, LEAST_MINUTES, LEAST_DISTANCE = range(4)
 
 
+class Visits(NamedTuple):
+    """The rules of a lane's visits, by task. See `visits.py`."""
+
+    latest: Floats
+    service_time: Floats
+    most: float
+    loads: Floats
+    """`[task, measure]`"""
+    capacity: Floats
+    kinds: Ints
+    """One task for each distinct pair of a ready time and a service time, among those of the depots."""
+
+
 class Lane(NamedTuple):
-    """One trip and the tasks within its reach: a `RoutingProblem` whose tables of travel many trips can share."""
+    """One trip and the tasks within its reach: a `RoutingProblem` whose tables of travel many trips can share.
+
+    Its clock runs `speed` times as fast as the market's, so that a leg takes the same on it for every driver.
+    """
 
     minutes: Floats
     distances: Floats
@@ -47,6 +63,11 @@ class Lane(NamedTuple):
     distance_weight: float
     minds_distance: bool
     """Whether a bound on distance is worth its time, since distance is limited or has a price."""
+    free: float = -NO_LIMIT
+    """Routes whose weighted end and distance are below this all cost their driver nothing."""
+    speed: float = 1.0
+    visits: Visits | None = None
+    """The search takes them as an argument of their own, and a lane without them."""
 
 
 class Completion(NamedTuple):

@@ -107,7 +107,7 @@ class Pieces:
 
         With `trims`, a task may be dropped from any route without making it wait, so that the index applies.
         """
-        per_minute, per_distance = self.per_minute[driver], self.per_distance[driver]
+        per_minute, per_distance = self.per_minute[driver] / lane.speed, self.per_distance[driver]
         tables = tables or Completion.none()
         room = room if len(tables.units) else -1
         slack = np.zeros(len(self))
@@ -117,11 +117,11 @@ class Pieces:
             slack += np.maximum(-per_distance, 0.0) * (distance if room < 0 else 0.0)
         index = NO_INDEX
         if self.index and trims:
-            rates = self.index.per_minute[driver], self.index.per_distance[driver]
+            rates = self.index.per_minute[driver] / lane.speed, self.index.per_distance[driver]
             index = np.concatenate([self.index.task_prizes(driver, tasks)[0], *rates])
         return Prizes(
             pieces=self.maximised,
-            constant=self.constant[driver] - per_minute * before[0] - per_distance * before[1],
+            constant=self.constant[driver] - per_minute * lane.speed * before[0] - per_distance * before[1],
             prize=np.ascontiguousarray(self.task_prizes(driver, tasks)),
             per_minute=per_minute,
             per_distance=per_distance,
@@ -139,6 +139,8 @@ def _longest(lane: Lane) -> tuple[float, float, float]:
     grid, legs = np.ix_(lane.at, lane.at), 2 * lane.max_tasks + 2
     minutes, distance = (legs * table[grid].max(where=np.isfinite(table[grid]), initial=0.0) for table in lane[:2])
     waiting = max(0.0, np.maximum(lane.ready, lane.earliest).max() - lane.start)
+    if lane.visits is not None:
+        waiting += np.sort(lane.visits.service_time)[::-1][: lane.max_tasks].sum()
     service = np.sort(lane.service_time)[::-1][: lane.max_tasks].sum()
     allowed = max(0.0, lane.end_by - lane.start)
     return min(waiting, allowed), min(waiting + service + minutes, allowed), min(distance, max(0.0, lane.max_distance))

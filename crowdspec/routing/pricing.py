@@ -91,7 +91,7 @@ class Pricing:
         self._families: list[Family] = []
         self._unheld: list[int] = []
         reach = [np.empty(0, np.int32)] * len(market.trips)
-        from_depots: dict[tuple[int, int, int], list[tuple[int, Ints]]] = defaultdict(list)
+        from_depots: dict[tuple[int, int, int, float], list[tuple[int, Ints]]] = defaultdict(list)
         kind, held = pieces.kinds(), 0
         for trip, driver in enumerate(market.trips.driver.tolist()):
             tasks, depots = self._within_reach(trip) if held < HELD_BYTES and not run.expired else (None, None)
@@ -106,9 +106,11 @@ class Pricing:
                 destination = int(market.trips.destination[trip])
                 end = -2 if destination >= 0 and self._never_waits(trip, tasks) else destination
                 for depot in depots.tolist():
-                    from_depots[depot, end, kind[driver]].append((trip, tasks[market.tasks.held_at[tasks, depot]]))
+                    from_depots[depot, end, kind[driver], market.trips.speed_factor[trip]].append(
+                        (trip, tasks[market.tasks.held_at[tasks, depot]])
+                    )
         self._reach = Ragged.from_sizes(np.array([len(own) for own in reach]), np.concatenate(reach, dtype=np.int32))
-        for (depot, end, _), trips in from_depots.items():
+        for (depot, end, _, _), trips in from_depots.items():
             union = len(np.unique(np.concatenate([tasks for _, tasks in trips])))
             is_shared = union**2 <= sum(len(tasks) ** 2 for _, tasks in trips) and union <= TASKS_WITHIN_REACH
             for group in [trips] if is_shared else [[one] for one in trips]:
@@ -168,11 +170,14 @@ class Pricing:
             return driver, Bundles.empty(), np.inf, 0
         if query.available is not None:
             lane = lane._replace(options=lane.options[query.available[way.tasks[lane.options]]])
-        minutes = lane.start - trips.start[way.trip] - trips.baseline_time[way.trip]
+        minutes = lane.start / lane.speed - trips.start[way.trip] - trips.baseline_time[way.trip]
         distance = way.distance_before - trips.baseline_distance[way.trip]
         if query.limits is not None:
             count, time, length = query.limits[:, driver] + self._market.TOLERANCE
-            end_by, farthest = min(lane.end_by, lane.start + time - minutes), min(lane.max_distance, length - distance)
+            end_by, farthest = (
+                min(lane.end_by, lane.start + (time - minutes) * lane.speed),
+                min(lane.max_distance, length - distance),
+            )
             lane = lane._replace(max_tasks=int(min(lane.max_tasks, count)), end_by=end_by, max_distance=farthest)
         trims = (
             len(way.depots) == 1
@@ -232,8 +237,13 @@ class Pricing:
 
     def _never_waits(self, trip: int, tasks: Ints, *, or_is_late: bool = True) -> bool:
         columns, start = self._market.tasks, self._market.trips.start[trip]
+        if columns.pickup_service_time[tasks].any():
+            return False
+        closes = np.minimum(
+            columns.latest[tasks], np.minimum(columns.pickup_latest[tasks], self._market.trips.until[trip])
+        )
         is_open = (columns.ready[tasks] <= start).all() and (columns.earliest[tasks] <= start).all()
-        return bool(is_open and not (or_is_late and np.isfinite(columns.latest[tasks]).any()))
+        return bool(is_open and not (or_is_late and np.isfinite(closes).any()))
 
     def _family(self, depot: int, trips: list[tuple[int, Ints]], pieces: int, *, is_reversed: bool) -> Family:
         router, depots = self.router, np.array([depot])
@@ -266,7 +276,7 @@ class Pricing:
             prize[:, ~query.available[way.tasks]] = -np.inf
         room = max(way.room for way in family.ways)
         return completion_of(
-            way.lane, prize, pieces.per_minute[driver], pieces.per_distance[driver], family.units, room
+            way.lane, prize, pieces.per_minute[driver] / way.lane.speed, pieces.per_distance[driver], family.units, room
         )
 
 
@@ -309,5 +319,6 @@ def _reversed(way: Way, backwards: Tables) -> Way:
         start=lane.start + minutes,
         max_drive_time=lane.max_drive_time - minutes,
         max_distance=lane.max_distance - distance,
+        free=lane.free - lane.distance_weight * distance,
     )
     return replace(way, lane=turned, is_reversed=True, distance_before=distance)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from crowdspec.base.arrays import Bools, Floats, Ragged
-from crowdspec.base.errors import InputError
+from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.options import Component
+from crowdspec.market.market import Market
 from crowdspec.run import Run
 
 ORIGIN, DESTINATION, FIRST_STOP = 0, 1, 2
@@ -21,6 +22,7 @@ class RoutingProblem(NamedTuple):
 
     Node 0 is the origin and node 1 the destination. Task i is picked up at node 2 + 2i and dropped off at 3 + 2i, and
     depot d is node 2 + 2n + d. Limits already include the tolerance, and are huge, but finite, where there is none.
+    Times are multiplied by the driver's `speed_factor`, so that legs need not be divided by it.
     """
 
     minutes: Floats
@@ -87,6 +89,15 @@ class RouteOracle(Component):
     def is_built_in_search(self) -> bool:
         """Whether this is the compiled search, which can also price bundles. Any other oracle has to list them."""
         return self.kind == "search"
+
+    def check(self, market: Market, problems: Problems) -> None:
+        """Refuse the rules that a `RoutingProblem` does not state, unless this is the compiled search."""
+        if market.has_visit_rules and not self.is_built_in_search:
+            problems.error(
+                market.where("routing.kind"),
+                f"{self.kind} cannot honour pickup_latest, pickup_service_time, until, max_pickup_visits or several "
+                'measures of load. Use kind = "search".',
+            )
 
     @abstractmethod
     def routes(self, problem: RoutingProblem, run: Run) -> Routes | None:

@@ -27,6 +27,7 @@ def rerouted(router: Router, bundles: Bundles, allowed: Callable[[int], Bools | 
     first_trip = np.searchsorted(market.trips.driver, np.arange(len(market.drivers) + 1))
     bundles = best_of_each(market, bundles)
     cost = Linear(0.0, per_minute, per_distance)(bundles)
+    cost = np.maximum(cost, 0.0) if market.acceptance.floors_route_cost else cost
     parts, steps = [bundles], 0
     for row, driver in enumerate(bundles.driver.tolist()):
         if run.expired:

@@ -8,7 +8,7 @@ from crowdspec.base.arrays import Bools, Floats, Ints, Ragged
 from crowdspec.base.limits import TASKS_WITHIN_REACH, TOLERANCE
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
-from crowdspec.routing.lane import NO_LIMIT, Lane
+from crowdspec.routing.lane import NO_LIMIT, Lane, Visits
 from crowdspec.routing.problem import DESTINATION, FIRST_STOP, Routes, RoutingProblem
 from crowdspec.routing.singles import Singles
 from crowdspec.run import Run
@@ -88,32 +88,57 @@ class Router:
         for row, table in enumerate(tables if trips.destination[trip] >= 0 else ()):
             home[row] = table[at, at[DESTINATION]]
 
-        def limit(amount: float) -> float:
-            return min(float(amount) + TOLERANCE, NO_LIMIT)
+        speed, driver = float(trips.speed_factor[trip]), trips.driver[trip]
 
+        def limit(amount: Any, scale: float = 1.0) -> Any:
+            return np.minimum((amount + TOLERANCE) * scale, NO_LIMIT)
+
+        start, own = float(trips.start[trip]), within_reach
         max_distance = limit(trips.baseline_distance[trip] + trips.max_detour_distance[trip])
-        from_depot, ready = tasks.pickup[within_reach] < 0, tasks.ready[within_reach]
+        from_depot, ready, visits = tasks.pickup[own] < 0, tasks.ready[own] * speed, None
+        readiness = _depot_readiness(ready, from_depot)
+        if self.market.has_visit_rules:
+            service, stored = tasks.pickup_service_time[own] * speed, np.flatnonzero(from_depot)
+            kinds = (
+                stored[np.unique([ready[stored], service[stored]], axis=1, return_index=True)[1]]
+                if len(stored)
+                else stored
+            )
+            latest, most = (
+                limit(np.minimum(tasks.pickup_latest[own], trips.until[trip]), speed),
+                float(trips.max_pickup_visits[trip]),
+            )
+            loads = np.ascontiguousarray(tasks.loads[own])
+            visits = Visits(latest, service, most, loads, limit(trips.capacities[trip]), kinds)
+            readiness["ready_times"] = ready[kinds]
+        per_minute, per_distance = float(self._weights[0][driver]), float(self._weights[1][driver])
+        free = per_minute * (start + trips.baseline_time[trip]) + per_distance * trips.baseline_distance[trip]
         return Lane(
             *tables,
             at=at,
             home=home,
-            load=tasks.load[within_reach],
+            load=tasks.load[own],
             ready=ready,
-            earliest=tasks.earliest[within_reach],
-            latest=np.minimum(tasks.latest[within_reach] + TOLERANCE, NO_LIMIT),
-            service_time=tasks.service_time[within_reach],
+            earliest=tasks.earliest[own] * speed,
+            latest=limit(tasks.latest[own], speed),
+            service_time=tasks.service_time[own] * speed,
             from_depot=from_depot,
-            held_at=np.ascontiguousarray(tasks.held_at[within_reach][:, depots]),
-            **_depot_readiness(ready, from_depot),
-            start=float(trips.start[trip]),
-            end_by=limit(trips.start[trip] + trips.baseline_time[trip] + trips.max_detour_time[trip]),
-            max_drive_time=limit(trips.max_drive_time[trip]),
-            max_distance=max_distance,
-            capacity=limit(trips.capacity[trip]),
-            max_tasks=int(min(trips.max_tasks[trip], len(within_reach))),
-            time_weight=float(self._weights[0][trips.driver[trip]]),
-            distance_weight=float(self._weights[1][trips.driver[trip]]),
-            minds_distance=max_distance < NO_LIMIT,
+            held_at=np.ascontiguousarray(tasks.held_at[own][:, depots]),
+            **readiness,
+            start=start * speed,
+            end_by=float(
+                limit(min(start + trips.baseline_time[trip] + trips.max_detour_time[trip], trips.end[trip]), speed)
+            ),
+            max_drive_time=float(limit(trips.max_drive_time[trip], speed)),
+            max_distance=float(max_distance),
+            capacity=float(limit(trips.capacity[trip])),
+            max_tasks=int(min(trips.max_tasks[trip], len(own))),
+            time_weight=per_minute / speed,
+            distance_weight=per_distance,
+            minds_distance=bool(max_distance < NO_LIMIT),
+            free=float(free) if self.market.acceptance.floors_route_cost else -NO_LIMIT,
+            speed=speed,
+            visits=visits,
         )
 
     def bundles(self, trip: int, tasks: Ints, depots: Ints, routes: Routes) -> Bundles:
@@ -131,7 +156,7 @@ class Router:
             trip=np.full(count, trip, np.int32),
             depot=depot,
             stops=Ragged(routes.nodes.starts, np.where(at_depot, DEPOT_STOP, 2 * task + (node & 1)).astype(np.int32)),
-            detour_time=routes.end - trips.start[trip] - trips.baseline_time[trip],
+            detour_time=routes.end / trips.speed_factor[trip] - trips.start[trip] - trips.baseline_time[trip],
             detour_distance=routes.distance - trips.baseline_distance[trip],
         )
 

@@ -13,6 +13,7 @@ from crowdspec.routing.bounds import Scratch
 from crowdspec.routing.labelling import Labels
 from crowdspec.routing.lane import Lane, Prizes
 from crowdspec.routing.problem import ORIGIN, Routes
+from crowdspec.routing.visits import DEPOT_DONE, LOADS
 
 FIRST_ROOM = 2**12
 GROWTH = 8
@@ -50,7 +51,7 @@ def search(
         scratch = Scratch(
             whole[0], whole[1], barred, numbers[0], numbers[1], numbers[2], np.empty(pieces), numbers[3:], sums
         )
-        status = labelling.search(problem, prizes, labels, scratch, stop)
+        status = labelling.search(problem._replace(visits=None), prizes, problem.visits, labels, scratch, stop)
         if status != labelling.FULL or room >= most:
             break
         del labels
@@ -85,6 +86,7 @@ def _first_label(problem: Lane, room: int, floor: float, keep: int, width: int) 
     slots = 2 ** (room - 1).bit_length() * 2
     labels = Labels(
         amounts=np.empty((room, 9)),
+        more=np.empty((room, 0 if problem.visits is None else LOADS + 2 * len(problem.visits.capacity))),
         facts=np.empty((room, 9), np.int32),
         keys=np.empty((room, 3), np.uint64),
         words=_words(2 ** len(problem.load).bit_length()),
@@ -101,4 +103,5 @@ def _first_label(problem: Lane, room: int, floor: float, keep: int, width: int) 
     labels.amounts[0] = (problem.start, 0, 0, 0, 0, problem.start, 0, np.inf, np.inf)
     labels.facts[0] = (ORIGIN, -1, 0, labelling.NOTHING, -1, 0, len(problem.options), 0, 0)
     labels.keys[0], labels.options[: len(problem.options)] = 0, problem.options
+    labels.more[0], labels.more[0, DEPOT_DONE : DEPOT_DONE + 1] = 0.0, -np.inf
     return labels

@@ -23,6 +23,7 @@ class Singles:
         own = np.flatnonzero((tasks.pickup >= 0) & wanted)
         held, depot = np.nonzero(tasks.held_at & wanted[:, None])
         self._tasks, self._trips, self._travel = tasks, market.trips, travel or market.travel
+        self._market, self._has_speeds = market, bool((market.trips.speed_factor != 1).any())
         self._task = np.concatenate([own, held]).astype(np.int32)
         self._depot = np.concatenate([np.full(len(own), -1), depot]).astype(np.int32)
         self._pickup = np.concatenate([tasks.pickup[own], market.depots.place[depot]])
@@ -47,14 +48,27 @@ class Singles:
         task, minutes = self._task[ways], self._minutes[ways]
         out_minutes, out_distance = self._travel.between(trips.origin[trip], self._pickup[ways])
         home_minutes, home_distance = self._travel.leg(tasks.dropoff[task], trips.destination[trip])
-        served = np.maximum(
-            np.maximum(trips.start[trip] + out_minutes, tasks.ready[task]) + minutes, tasks.earliest[task]
-        )
-        detour_time = served + tasks.service_time[task] + home_minutes - trips.start[trip] - trips.baseline_time[trip]
+        if self._has_speeds:
+            out_minutes, minutes, home_minutes = (
+                leg / trips.speed_factor[trip] for leg in (out_minutes, minutes, home_minutes)
+            )
+        leaves, fits = np.maximum(trips.start[trip] + out_minutes, tasks.ready[task]), trips.max_tasks[trip] >= 1
+        if self._market.has_visit_rules:
+            fits = fits & (leaves <= np.minimum(tasks.pickup_latest[task], trips.until[trip]) + TOLERANCE)
+            fits &= (tasks.loads[task] <= trips.capacities[trip] + TOLERANCE).all(axis=1) & (
+                trips.max_pickup_visits[trip] >= 1
+            )
+            leaves = leaves + tasks.pickup_service_time[task]
+        if self._market.skills:
+            fits = fits & ~(tasks.skills[task] & ~self._market.drivers.skills[trips.driver[trip]]).any(axis=1)
+        served = np.maximum(leaves + minutes, tasks.earliest[task])
+        end = served + tasks.service_time[task] + home_minutes
+        detour_time = end - trips.start[trip] - trips.baseline_time[trip]
         detour_distance = out_distance + self._distance[ways] + home_distance - trips.baseline_distance[trip]
         rows = np.flatnonzero(
             np.isfinite(detour_time + detour_distance)
-            & (trips.max_tasks[trip] >= 1)
+            & fits
+            & (end <= trips.end[trip] + TOLERANCE)
             & (served <= tasks.latest[task] + TOLERANCE)
             & (tasks.load[task] <= trips.capacity[trip] + TOLERANCE)
             & (detour_time <= trips.max_detour_time[trip] + TOLERANCE)
@@ -90,9 +104,10 @@ class _Rings:
         self._pickup, self._dropoff = self._ring[pickup[self._order]], self._ring[dropoff[self._order]]
         self._direct = direct[self._order]
         minutes = np.minimum(trips.baseline_time + trips.max_detour_time, trips.max_drive_time)
-        clock_rounding = 1e-12 * np.abs(trips.start)
+        minutes = np.minimum(minutes, trips.end - trips.start) * trips.speed_factor
+        clock_rounding = 1e-12 * np.abs(trips.start) * trips.speed_factor
         longest = np.minimum(
-            (minutes + clock_rounding + TOLERANCE) / travel.minutes_per_distance,
+            (minutes + clock_rounding + TOLERANCE * trips.speed_factor) / travel.minutes_per_distance,
             trips.baseline_distance + trips.max_detour_distance + TOLERANCE,
         )
         self._longest = longest + 1e-6 * (longest + self._ring.max())

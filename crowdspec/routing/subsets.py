@@ -6,6 +6,9 @@ from crowdspec.base.arrays import Floats, Ints, Words, scrambled
 from crowdspec.market.bundles import Bundles
 from crowdspec.market.market import Market
 
+TIE_DECIMALS = 10
+"""Routes that agree to this many decimals tie."""
+
 
 def bundle_keys(bundles: Bundles, salt: int = 0) -> Words:
     """The same for bundles with the same driver and tasks."""
@@ -40,7 +43,8 @@ def best_of_each(market: Market, bundles: Bundles, weights: tuple[Floats, Floats
     if not is_first.all():
         per_minute, per_distance = (rate[bundles.driver] for rate in weights or market.acceptance.route_weights(market))
         cost = per_minute * bundles.detour_time + per_distance * bundles.detour_distance
-        order = np.lexsort([bundles.detour_distance, bundles.detour_time, cost, *padded[::-1]])
+        cost = np.round(np.maximum(cost, 0.0) if market.acceptance.floors_route_cost else cost, TIE_DECIMALS)
+        order = np.lexsort([bundles.detour_distance, np.round(bundles.detour_time, TIE_DECIMALS), cost, *padded[::-1]])
     return bundles.take(order[is_first])
 
 

@@ -57,7 +57,7 @@ def market_of(seed, folder, mechanism, acceptance, *, tasks=7, drivers=4):
     spec = random_spec(int(random.integers(10**9)), folder, **shape, any_signs=ACCEPTANCE[acceptance] is None)
     if random.random() < 0.4:  # one store and no windows, which is searched backwards and bounded by tables
         spec["agents"]["depots"] = [{"id": "s", "location": spec["agents"]["tasks"][0]["dropoff"]}]
-        kept = ("id", "dropoff", "outsource_cost", "load", "service_time")
+        kept = ("id", "dropoff", "outsource_cost", "load", "service_time", "load_kg", "skills")
         spec["agents"]["tasks"] = [{key: task[key] for key in kept if key in task} for task in spec["agents"]["tasks"]]
     for task in spec["agents"]["tasks"]:  # so that few allocations tie
         task["outsource_cost"] += round(random.random(), 4)
@@ -66,6 +66,7 @@ def market_of(seed, folder, mechanism, acceptance, *, tasks=7, drivers=4):
     constraints = [usable[at] for at in random.permutation(len(usable))[: random.choice([0, 0, 1, 2])]]
     if mechanism == "posted_price":
         del spec["agents"]["drivers"]
+        spec["agents"]["tasks"] = [task | {"skills": []} for task in spec["agents"]["tasks"]]
     return spec | {"mechanism": MECHANISMS[mechanism], "constraints": constraints}
 
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import crowdspec
 from crowdspec.routing.evaluator import drive
 from crowdspec.routing.listing import list_bundles
 from crowdspec.routing.problem import TooManyBundlesError
@@ -22,17 +23,22 @@ def keys_of(bundles):
 def dislikes(job):
     bundles = list_bundles(job.market, job.run).bundles
     by_time, by_distance = (weights[bundles.driver] for weights in job.market.acceptance.route_weights(job.market))
-    return dict(
-        zip(keys_of(bundles), by_time * bundles.detour_time + by_distance * bundles.detour_distance, strict=True)
-    )
+    dislike = by_time * bundles.detour_time + by_distance * bundles.detour_distance
+    dislike = np.maximum(dislike, 0) if job.market.acceptance.floors_route_cost else dislike
+    return dict(zip(keys_of(bundles), dislike, strict=True))
 
 
-@settings(max_examples=250)
+@settings(max_examples=400)
 @given(seeds, st.sampled_from([1, 2, 3, 3, 3]), st.booleans())
 def test_the_search_finds_what_trying_every_route_finds(tmp_path, seed, max_tasks, any_signs):
     job = job_of(random_spec(seed, tmp_path, max_tasks=max_tasks, any_signs=any_signs))
-    expected = {key: route.dislike for key, route in best_routes(job.market).items()}
-    assert dislikes(job) == pytest.approx(expected, abs=1e-9)
+    expected, bundles = best_routes(job.market), list_bundles(job.market, job.run).bundles
+    assert dislikes(job) == pytest.approx({key: route.dislike for key, route in expected.items()}, abs=1e-9)
+    # Among equals, it is the quickest and then the shortest.
+    for name in ("detour_time", "detour_distance"):
+        assert getattr(bundles, name) == pytest.approx(
+            [getattr(expected[key], name) for key in keys_of(bundles)], abs=1e-9
+        )
 
 
 @settings(max_examples=10)
@@ -45,7 +51,7 @@ def test_the_search_is_exact_for_four_tasks_at_once(tmp_path, seed):
 @settings(max_examples=12)
 @given(seeds, st.booleans(), st.sampled_from([2, 2, 2, 3]))
 def test_the_search_agrees_with_the_papers_integer_program(tmp_path, seed, any_signs, tasks):
-    spec = random_spec(seed, tmp_path, tasks=tasks, drivers=1, any_signs=any_signs)
+    spec = random_spec(seed, tmp_path, tasks=tasks, drivers=1, any_signs=any_signs, route_rules=False)
     assert dislikes(job_of(spec | {"routing": {"kind": "milp"}})) == pytest.approx(dislikes(job_of(spec)), abs=1e-5)
 
 
@@ -122,3 +128,9 @@ def test_added_value_compares_each_bundle_with_itself_less_a_task(tmp_path, seed
         for task in tasks
     ]
     assert added_value(bundles, value).tolist() == expected
+
+
+def test_a_route_oracle_refuses_the_rules_that_it_is_not_told():
+    spec = line_market(routing={"kind": "milp"}, bundles={"max_pickup_visits": 1})
+    with pytest.raises(crowdspec.InputError, match="milp cannot honour"):
+        crowdspec.solve(spec)

@@ -81,6 +81,20 @@ def _check_rules(market: Market, problems: Problems) -> None:
         ["tasks.ready", "tasks.earliest", "tasks.latest"],
         "equilibrium cannot keep to clock times. Remove this, and use agents.windows and window_cost.",
     )
+    tasks, trips = market.tasks, market.trips
+    in_force = {
+        "tasks.pickup_latest": np.isfinite(tasks.pickup_latest).any(),
+        "tasks.pickup_service_time": tasks.pickup_service_time.any(),
+        "tasks.skills": market.skills,
+        "tasks.loads": market.measures,
+        "drivers.until": np.isfinite(trips.until).any(),
+        "drivers.end": np.isfinite(trips.end).any(),
+        "drivers.speed_factor": (trips.speed_factor != 1).any(),
+    }
+    refuse(
+        [name for name, is_used in in_force.items() if is_used],
+        "equilibrium prices legs between kinds of trip, and cannot hold a route to this. Remove it.",
+    )
     refuse(
         ["agents.trips"],
         "equilibrium gives each driver one trip. Remove the trips, and give each driver an origin and a destination.",

@@ -7,7 +7,7 @@ import numpy as np
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd, ranked
 from crowdspec.mechanisms.posted_price.labels import Carriers, PartialRoutes
 from crowdspec.mechanisms.posted_price.routes import Point, PostedRoutes
-from crowdspec.plugin import Bools, Floats, Ints, Run
+from crowdspec.plugin import Bools, Floats, Ints, Run, drive
 
 _NEAREST = 32
 _PAIRS_AT_ONCE = 2**16
@@ -31,6 +31,8 @@ class Builder:
         self._market = market = crowd.market if crowd.has_drivers else crowd.anonymous
         self._tasks, self._trips, self._travel = market.tasks, market.trips, market.travel
         self._is_needed = np.zeros(len(crowd.market.drivers) + 1, bool)
+        has_shifts = np.isfinite(self._trips.end).any() or (self._trips.speed_factor != 1).any()
+        self._is_plain = not (market.has_visit_rules or market.skills or has_shifts)
 
     def routes(self, point: Point) -> PostedRoutes:
         carriers, waiting = self._carriers(point.place), np.ones(len(point.tasks), bool)
@@ -51,10 +53,11 @@ class Builder:
 
     def _grow(self, point: Point, seed: int, waiting: Bools, carriers: Carriers) -> list[int]:
         """One route. Its tasks are struck from `waiting`."""
-        label, order = PartialRoutes.at(point.place), []
+        label = PartialRoutes.at(point.place)
+        order: list[int] = []
         carriers = carriers.take(~self._is_needed[self._trips.driver[carriers.trip]])
         choices = np.full(1, seed)
-        while len(carriers) and (step := self._nearest(label, point.tasks[choices], carriers)):
+        while len(carriers) and (step := self._nearest(label, (point.depot, order), point.tasks[choices], carriers)):
             chosen, label, carriers = step
             order.append(point.tasks[choices[chosen]])
             waiting[choices[chosen]] = False
@@ -67,18 +70,31 @@ class Builder:
         return order or [point.tasks[seed]]
 
     def _nearest(
-        self, label: PartialRoutes, choices: Ints, carriers: Carriers
+        self, label: PartialRoutes, route: tuple[int, list[int]], choices: Ints, carriers: Carriers
     ) -> tuple[int, PartialRoutes, Carriers] | None:
         """The nearest choice that fits, the route with it, and who could drive that, with the least detour first."""
         minutes, distance = self._travel.between(label.place, self._tasks.dropoff[choices])
-        for rows in _nearest_first(minutes, distance, max(_NEAREST, _PAIRS_AT_ONCE // len(carriers))):
+        for rows in _nearest_first(minutes, distance, max(_NEAREST, _PAIRS_AT_ONCE // len(carriers) * self._is_plain)):
             longer = label.appended(self._market, choices[rows], minutes[rows], distance[rows])
-            detour = carriers.detours(self._market, longer, wait_unpaid=not self._crowd.has_drivers)
+            if self._is_plain:
+                detour = carriers.detours(self._market, longer, wait_unpaid=not self._crowd.has_drivers)
+            else:
+                detour = self._driven_detours(*route, choices[rows], carriers)
             if len(fitting := np.flatnonzero(np.isfinite(detour).any(axis=1))):
                 best = detour[fitting[0]]
                 able = np.argsort(best, kind="stable")[: np.isfinite(best).sum()]
                 return int(rows[fitting[0]]), longer.take(fitting[:1]), carriers.take(able)
         return None
+
+    def _driven_detours(self, depot: int, order: list[int], choices: Ints, carriers: Carriers) -> Floats:
+        """As `Carriers.detours`, under the rules that only the route evaluator knows."""
+        routes = PostedRoutes.of(depot, [[*order, task] for task in choices.tolist()])
+        routes = routes.take(np.repeat(np.arange(len(choices)), len(carriers)))
+        if self._crowd.has_drivers:
+            driven = drive(self._market, np.tile(carriers.trip, len(choices)), routes.stops(), routes.depot)
+        else:
+            driven = self._crowd.drive(routes)[1]
+        return np.where(driven.feasible, driven.bundles.detour_time, np.inf).reshape(len(choices), len(carriers))
 
 
 def _nearest_first(minutes: Floats, distance: Floats, batch: int) -> Iterator[Ints]:

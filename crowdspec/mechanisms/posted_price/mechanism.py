@@ -173,5 +173,10 @@ def _check_anonymous(anonymous: Market, problems: Problems) -> None:
             "with no table of drivers the crowd is anonymous, and has no class and no columns, which this model needs "
             f"({faults.errors[0].message.partition('. ')[0]}). Keep one class with no attributes, or add drivers.",
         )
+    if anonymous.skills:
+        problems.error(
+            anonymous.where("tasks.skills"),
+            "anyone in an anonymous crowd may take a bundle, whatever their skills. Add drivers, or remove the column.",
+        )
     if "agents.drivers" in anonymous.given:
         problems.warn(anonymous.where("agents.drivers"), "has no rows, so bundles are posted to an anonymous crowd.")

@@ -99,6 +99,8 @@ def _broken_rules(crowd: Crowd, alone: Alone) -> Texts:
     faults = {
         "its drop-off cannot be reached from its pickup point": ~np.isfinite(time + distance),
         "its load is over bundles.capacity": tasks.load > rules.capacity + Market.TOLERANCE,
+        "one of its loads is over bundles.capacity": (tasks.loads > rules.capacities + Market.TOLERANCE).any(axis=1),
+        "it cannot be collected by its pickup_latest": timetable.served[::2] > tasks.pickup_latest + Market.TOLERANCE,
         "it cannot be delivered by its latest time": timetable.served[1::2] > tasks.latest + Market.TOLERANCE,
         "its trip alone is over bundles.max_detour_time": time > rules.max_detour_time + Market.TOLERANCE,
         "its trip alone is over bundles.max_detour_distance": distance > rules.max_detour_distance + Market.TOLERANCE,

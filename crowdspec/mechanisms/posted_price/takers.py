@@ -58,7 +58,7 @@ def _feasible_pairs(market: Market, routes: PostedRoutes, trip: Ints) -> Iterato
         out_minutes, out_distance = market.travel.between(trips.origin, origins[rows])
         home_minutes, home_distance = market.travel.leg(ends[rows], trips.destination)
         route, column = np.nonzero(
-            (out_minutes + minutes[rows] + home_minutes <= most_minutes)
+            (out_minutes + minutes[rows] + home_minutes <= most_minutes * trips.speed_factor)
             & (out_distance + distance[rows] + home_distance <= most_distance)
         )
         route = route + first

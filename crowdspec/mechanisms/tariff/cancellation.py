@@ -62,7 +62,7 @@ def _arrivals(market: Market, bundles: Bundles) -> Floats:
     trips, tasks, stops = market.trips, bundles.tasks, bundles.stops
     if len(tasks.values) == len(bundles):
         minutes, _ = market.travel.between(trips.origin[bundles.trip], pickup_places(market, bundles))
-        return trips.start[bundles.trip] + minutes
+        return trips.start[bundles.trip] + minutes / trips.speed_factor[bundles.trip]
     arrival = drive(market, bundles.trip, stops, bundles.depot).arrival
     collected_at = np.where(market.tasks.pickup[tasks.values] < 0, Bundles.DEPOT_STOP, 2 * tasks.values)
     keys = (stops.owners << 32) + stops.values

@@ -51,6 +51,8 @@ def varied_spec(seed, folder, *, tasks=6, drivers=0, **mechanism):
     spec = random_spec(seed, folder, tasks=tasks, drivers=drivers, max_tasks=3)
     if not drivers:
         del spec["agents"]["drivers"]
+        spec["agents"]["tasks"] = [task | {"skills": []} for task in spec["agents"]["tasks"]]
+        spec["bundles"].setdefault("capacity", {"kg": 6})
     own = [task for task in spec["agents"]["tasks"] if "pickup" in task]
     for number, task in enumerate(own):
         task["pickup"] = own[0 if number < 4 else number]["pickup"]
@@ -73,7 +75,9 @@ def cost_of(market, place, order):
     """What the route costs the anonymous driver, or None if it breaks a rule."""
     tasks, rules = market.tasks, market.rules
     start = now = max(0, *tasks.ready[list(order)])
-    driving = distance = 0
+    if start > tasks.pickup_latest[list(order)].min() + SLACK or (tasks.loads[list(order)].sum(axis=0) > 6).any():
+        return None
+    now, driving, distance = now + tasks.pickup_service_time[list(order)].max(), 0, 0
     for task in order:
         minutes, length = leg(market, place, tasks.dropoff[task])
         now = max(now + minutes, tasks.earliest[task])
@@ -82,7 +86,13 @@ def cost_of(market, place, order):
         now, driving, distance = now + tasks.service_time[task], driving + minutes, distance + length
         place = tasks.dropoff[task]
     used = [len(order), tasks.load[list(order)].sum(), now - start, distance, driving]
-    limits = [rules.max_tasks, rules.capacity, rules.max_detour_time, rules.max_detour_distance, rules.max_drive_time]
+    limits = [
+        rules.max_tasks,
+        rules.limit("capacity"),
+        rules.max_detour_time,
+        rules.max_detour_distance,
+        rules.max_drive_time,
+    ]
     if any(limit is not None and amount > limit + SLACK for amount, limit in zip(used, limits, strict=True)):
         return None
     return market.acceptance.value_of_time * (now - start) / 60 + market.acceptance.cost_per_distance * distance

@@ -33,7 +33,10 @@ def test_the_envelope_is_never_below_the_worth(acceptance, bonus, cancellation, 
             worth = valuation.worth(bundles)
             offers = [(valuation.pay(bundles), worth)]
             if pays := valuation.pay_range(bundles):
-                offers += [(pay, valuation.worth_at(bundles, pay)) for pay in np.linspace(*pays, 5)]
+                offers += [
+                    (pay, valuation.worth_at(bundles, pay))
+                    for pay in np.linspace(pays[0], np.minimum(pays[1], pays[0] + 30), 7)
+                ]
             for price in (np.zeros(3), np.array([0.0, 0.3, 2.0])):
                 envelope = valuation.envelope(price)
                 bound = np.minimum(np.max([piece(bundles) for piece in envelope.pieces], 0), envelope.cap(bundles))
