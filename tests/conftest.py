@@ -56,3 +56,13 @@ def write_spec(tmp_path):
         return tmp_path / "spec.toml"
 
     return write
+
+
+@pytest.fixture(params=["highs", "scip", "glpk", "cbc"])
+def solver(request):
+    """The name of each solver in turn."""
+    import linopy
+
+    if request.param not in linopy.available_solvers:
+        pytest.skip(f"{request.param} is not installed")
+    return request.param

@@ -16,13 +16,6 @@ from tests.markets import line_market
 ITEMS = pd.Index(["tent", "stove", "rope"], name="item")
 
 
-@pytest.fixture(params=["highs", "scip"])
-def solver(request):
-    if request.param == "scip":
-        pytest.importorskip("pyscipopt")
-    return request.param
-
-
 @pytest.fixture
 def run(solver):
     return plugin.Run(SolverOptions(name=solver, time_limit=60))
@@ -88,6 +81,10 @@ def test_a_quadratic_model(run):
         x = model.add_variables(0, 10, name="x")
         model.add_constraints(x >= 1)
         model.add_objective(x * x - 6 * x)
+    if run.solver.name in ("glpk", "cbc"):
+        with pytest.raises(plugin.InputError, match=r"solver\.name: .*quadratic.*Name another"):
+            plugin.solve_model(model, run)
+        return
     solution = plugin.solve_model(model, run)
     assert (solution.value, float(solution["x"])) == pytest.approx((-9, 3), abs=1e-2)
 

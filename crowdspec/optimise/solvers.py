@@ -3,9 +3,12 @@
 import contextlib
 import logging
 import os
+import re
 import sys
 import tempfile
+import traceback
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,8 @@ import linopy
 import numpy as np
 
 from crowdspec.base.errors import InputError, did_you_mean
+from crowdspec.optimise.answers import Answer, SolverError
+from crowdspec.optimise.executables import EXECUTABLES
 from crowdspec.optimise.highs import solve_program
 from crowdspec.optimise.modelling import strict_semantics
 from crowdspec.optimise.program import Program, Solved
@@ -30,6 +35,8 @@ _OPTION_NAMES = {
     "copt": ("TimeLimit", "RelGap"),
     "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP"),
 }
+_SAFE_SHARE = 0.9
+"""A verdict that comes after this share of the time may be due to the time limit."""
 
 
 def check_solver(name: str, where: str) -> None:
@@ -42,32 +49,87 @@ def solve_whole(model: linopy.Model, run: Run, **options: Any) -> Solved:
     """Solve a model in one piece with the spec's solver, to which `options` are passed.
 
     Values are those of a maximisation, so a minimised objective is negated. Read `x` with `values_of`.
+    Where that solver fails, a warning gives the cause, and HiGHS takes its place.
     """
     if not len(model.variables):
         return Solved(np.empty(0), 0.0, 0.0)
-    if run.solver.name == "highs" and Program.can_hold(model):
+    name = run.solver.name
+    if name == "highs" and Program.can_hold(model):
         return solve_program(Program.of(model), run, **options)
     if run.expired:
         return Solved(None, -np.inf, np.inf)
-    with strict_semantics(), silenced(), tempfile.TemporaryDirectory() as folder:
-        files: dict[str, Any] = {"problem_fn": Path(folder, "model.lp"), "solution_fn": Path(folder, "model.sol")}
-        options = _options(run) | options
-        _, condition = model.solve(run.solver.name, progress=False, reformulate_sos="auto", **files, **options)
-    if "infeasible" in condition or "unbounded" in condition:
-        return Solved(None, -np.inf, -np.inf if "infeasible" in condition else np.inf, "unbounded" in condition)
-    if model.status != "ok":
-        return Solved(None, -np.inf, np.inf)
-    program = Program.of(model)
-    x = np.where(program.integer, np.round(model.matrices.sol), model.matrices.sol)
-    # A time-out with no solution is reported as all zeros. `allows` cannot judge a model that `Program` cannot hold.
-    if (condition != "optimal" or Program.can_hold(model)) and not program.allows(x, 1e-6):
-        return Solved(None, -np.inf, np.inf)
-    sign = 1 if model.objective.sense == "max" else -1
-    value = program.objective(x) if model.is_linear else sign * float(model.objective.value or 0.0)
+    try:
+        return _by_other(model, run, options)
+    except SolverError as error:
+        if not Program.can_hold(model):
+            raise InputError.at("solver.name", f"{name} {error}. Name another solver.") from error
+        run.warn("solver.name", f"{name} {error}, so HiGHS solved that model in its place.")
+        return solve_program(Program.of(model), run)
+
+
+def _by_other(model: linopy.Model, run: Run, own_options: dict[str, Any]) -> Solved:
+    name, options = run.solver.name, _options(run) | own_options
     # A solver whose gap cannot be set calls a solution optimal within a gap of its own choosing.
-    if condition != "optimal" or run.solver.name not in _OPTION_NAMES or run.solver.gap >= 1:
-        return Solved(x, value, np.inf)
-    return Solved(x, value, value + abs(value) * run.solver.gap / (1 - run.solver.gap))
+    gap, nearly_out = run.solver.gap if name in _OPTION_NAMES else 1.0, (1 - _SAFE_SHARE) * run.remaining
+    program = _as_program(model) if name in EXECUTABLES or Program.can_hold(model) else None
+    if program is not None and (program.lower > program.upper).any():
+        return Answer("infeasible").without_solution()
+    if name in EXECUTABLES and program is not None:
+        answer = EXECUTABLES[name](program, run, options)
+    else:
+        answer = _through_linopy(model, name, options, has_own_options=bool(own_options))
+    # Several solvers say "infeasible" when their time ends before they have a solution.
+    if "infeasible" in answer.verdict and run.remaining < nearly_out:
+        answer = Answer("stopped")
+    if answer.x is None:
+        return answer.without_solution()
+    if program is not None:
+        solved = answer.checked(program, run, gap)
+        return solved if solved.x is None else replace(solved, x=solved.x[: len(model.matrices.lb)])
+    # Only the linear part can be judged here, which is enough to tell a time-out's zeros from a solution.
+    linear = Program.of(model)
+    x = np.where(linear.integer, np.round(answer.x), answer.x)
+    if answer.verdict != "optimal" and not linear.allows(x, 1e-6):
+        return answer.without_solution()
+    sign = 1 if model.objective.sense == "max" else -1
+    return answer.solved(x, linear.objective(x) if model.is_linear else sign * float(model.objective.value or 0), gap)
+
+
+def _as_program(model: linopy.Model) -> Program | None:
+    """Any special ordered sets become rows and binary columns, which follow the model's own."""
+    with strict_semantics():
+        if len(model.variables.sos):
+            model = model.copy()
+            model.apply_sos_reformulation()
+        return Program.of(model) if Program.can_hold(model) else None
+
+
+def _through_linopy(model: linopy.Model, name: str, options: dict[str, Any], *, has_own_options: bool) -> Answer:
+    with strict_semantics(), silenced(), tempfile.TemporaryDirectory() as folder:
+        try:
+            # No solution file is asked for, since SCIP crashes on writing one when it has no solution.
+            status, condition = model.solve(
+                name, progress=False, reformulate_sos="auto", problem_fn=Path(folder, "model.lp"), **options
+            )
+        except Exception as error:  # each solver has errors of its own
+            # linopy reads the solution of a solver that stopped at a limit, whether or not it has one.
+            if any(frame.name == "safe_get_solution" for frame in traceback.extract_tb(error.__traceback__)):
+                return Answer("stopped")
+            if has_own_options and isinstance(error, KeyError | ValueError):
+                raise
+            raise SolverError(f"failed ({' '.join(str(error).split()).rstrip('.') or type(error).__name__})") from error
+        said = str(getattr(getattr(model.solver, "status", None), "legacy_status", "") or condition)
+        if condition == "user_interrupt":  # the solver has caught Ctrl-C itself
+            raise KeyboardInterrupt
+        if status == "ok":
+            return Answer("optimal" if condition == "optimal" else "stopped", np.asarray(model.matrices.sol))
+    # linopy takes CPLEX's "time limit exceeded, no integer solution" for "infeasible".
+    if re.search("(time|node) limit", said):
+        return Answer("stopped")
+    for verdict in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+        if condition == verdict:
+            return Answer(verdict)
+    raise SolverError(f"ended without an answer ({said}), as it does past the size limit of a licence")
 
 
 def values_of(variable: linopy.Variable, solved: Solved) -> Any:
@@ -84,8 +146,7 @@ def _options(run: Run) -> dict[str, Any]:
         )
         return {}
     time_limit, gap = _OPTION_NAMES[run.solver.name]
-    seconds = max(1, int(run.remaining)) if run.solver.name == "glpk" and run.remaining < 1e6 else run.remaining
-    return {gap: run.solver.gap} | ({time_limit: seconds} if run.remaining < 1e6 else {})
+    return {gap: run.solver.gap} | ({time_limit: run.remaining} if run.remaining < 1e6 else {})
 
 
 @contextlib.contextmanager

@@ -35,15 +35,30 @@ class _Stops:
     """Pairs of positions in `nodes`: where a task is collected, and where it is dropped off."""
 
 
+class _UnfinishedError(Exception):
+    """A solve was stopped, so that a bundle may have a route, or a better one, which was not found."""
+
+
 def milp_routes(problem: RoutingProblem, run: Run) -> Routes | None:
     """Bundles by size. A bundle is tried only if each part of it is feasible on shortest paths."""
+    found: list[tuple[Ints, float, float]] = []
+    try:
+        if not (complete := _find_routes(problem, run, found)):
+            return None
+    except _UnfinishedError:
+        complete = False
+    ends, distances = (np.array([route[part] for route in found], float) for part in (1, 2))
+    return Routes(Ragged.of(route[0] for route in found), ends, distances, complete=complete)
+
+
+def _find_routes(problem: RoutingProblem, run: Run, found: list[tuple[Ints, float, float]]) -> bool:
+    """Add to `found`. False means that the bundles are too many."""
     relaxed = problem._replace(minutes=problem.least_minutes, distances=problem.least_distances)
     is_metric = problem.least_minutes is problem.minutes
-    found: list[tuple[Ints, float, float]] = []
     level: list[tuple[int, ...]] = [(task,) for task in range(len(problem.load))]
-    while level and len(level[0]) <= problem.max_tasks and not run.expired:
+    while level and len(level[0]) <= problem.max_tasks:
         if len(level) > _MOST_BUNDLES:
-            return None
+            return False
         seeds = set()
         for bundle in level:
             if route := _best_route(problem, bundle, run):
@@ -52,8 +67,7 @@ def milp_routes(problem: RoutingProblem, run: Run) -> Routes | None:
                 seeds.add(bundle)
         grown = [(*bundle, task) for bundle in sorted(seeds) for task in range(bundle[-1] + 1, len(problem.load))]
         level = [bundle for bundle in grown if seeds.issuperset(combinations(bundle, len(bundle) - 1))]
-    ends, distances = (np.array([route[part] for route in found], float) for part in (1, 2))
-    return Routes(Ragged.of(route[0] for route in found), ends, distances, complete=not run.expired)
+    return True
 
 
 def _best_route(problem: RoutingProblem, bundle: tuple[int, ...], run: Run) -> tuple[Ints, float, float] | None:
@@ -85,10 +99,14 @@ def _solve(problem: RoutingProblem, stops: _Stops, run: Run) -> tuple[Ints, floa
     minutes, distances = (table[np.ix_(stops.nodes, stops.nodes)] for table in (problem.minutes, problem.distances))
     usable = np.isfinite(minutes + distances) & ~np.eye(len(stops.nodes), dtype=bool)
     usable[:, 0] = usable[-1] = False
-    if run.expired or not (usable[:-1].any(axis=1).all() and usable[:, 1:].any(axis=0).all()):
+    if run.expired:
+        raise _UnfinishedError
+    if not (usable[:-1].any(axis=1).all() and usable[:, 1:].any(axis=0).all()):
         return None
     model = _model(problem, stops, usable, np.where(usable, minutes, 0.0), np.where(usable, distances, 0.0))
-    while (solved := solve_whole(model, run.portion(gap=0.0))).x is not None:
+    while not (solved := solve_whole(model, run.portion(gap=0.0))).infeasible:
+        if not solved.proved:
+            raise _UnfinishedError
         driven = values_of(model.variables["driven"], solved)
         order, clock = [0], problem.start
         while order[-1] != len(stops.nodes) - 1:
