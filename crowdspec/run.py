@@ -7,12 +7,12 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import numpy as np
 from pydantic import Field
 
+from crowdspec.base.cancellation import Cancellation
 from crowdspec.base.clock import Clock, compilation_watcher
 from crowdspec.base.docs import documented
 from crowdspec.base.errors import Problem, Problems
@@ -49,7 +49,9 @@ class Run:
         self._registry = registry
         self.problems = Problems()
         """Where warnings gather. Pass it to anything that takes a `Problems`."""
-        self.stop = np.zeros(1, np.int32)
+        self.cancellation = Cancellation()
+        """Shared with every copy of this run. This is internal, and may change."""
+        self.stop = self.cancellation.flag()
         """For kernels to poll: `map` sets it to 1 when time is up or the work is abandoned."""
         self.records: list[Any] | None = None
         """Where the engine notes its answers during a solve. This is internal, and may change."""
@@ -76,7 +78,7 @@ class Run:
     @property
     def remaining(self) -> float:
         """Seconds left; infinite without a time limit."""
-        return max(0.0, self._deadline - self.elapsed)
+        return 0.0 if self.cancellation.is_set else max(0.0, self._deadline - self.elapsed)
 
     @property
     def expired(self) -> bool:
@@ -105,7 +107,7 @@ class Run:
     def portion(self, share: float = 1.0, *, gap: float | None = None, quiet: bool = False) -> "Run":
         """This run with only a share of the time that is left, its own `stop` flag, and perhaps another gap."""
         part = copy.copy(self)
-        part.stop = np.zeros(1, np.int32)
+        part.stop = self.cancellation.flag()
         part._deadline = self.elapsed + share * self.remaining
         if quiet:
             part._progress = None
@@ -117,6 +119,7 @@ class Run:
         """A run for another solve, with a fresh clock and no warnings. It shares the cache behind `recall`."""
         fresh = Run(self.solver, self.registry, None if quiet else self._progress)
         fresh._remembered = self._remembered
+        fresh.cancellation, fresh.stop = self.cancellation, self.cancellation.flag()
         return fresh
 
     def recall(self, name: str, inputs: Sequence[object]) -> Any:
@@ -160,14 +163,18 @@ class Run:
                     yield self._result(waiting.popleft())
             while waiting:
                 yield self._result(waiting.popleft())
-        except BaseException:
+        except BaseException as error:
             self.stop[0] = 1
+            if isinstance(error, KeyboardInterrupt):  # the threads may be at work on copies, with flags of their own
+                self.cancellation.set()
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _result(self, future: Future[Result]) -> Result:
         while True:
+            if self.cancellation.is_set:
+                raise CancelledError
             if self.expired:
                 self.stop[0] = 1
             if wait([future], timeout=0.05).done:

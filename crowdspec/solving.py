@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import json
+import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.errors import InputError, Problems, listed
+from crowdspec.base.files import digests
+from crowdspec.base.progress import logged
 from crowdspec.design.allocating import Allocated, allocated
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.build import build_market
@@ -16,7 +20,7 @@ from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
 from crowdspec.run import Progress, Run
-from crowdspec.spec.spec import Draft, Spec, SpecLike
+from crowdspec.spec.spec import Draft, Spec, SpecLike, keyed
 
 if TYPE_CHECKING:
     import linopy
@@ -28,29 +32,39 @@ def load(
     scenario: str | None = None,
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[object] = (),
+    files: bool = True,
 ) -> Spec:
     """Read and check a spec, from a TOML or JSON file or from a dict of the same shape.
 
     `settings` maps dotted keys to values, as `--set` does. `plugins` are modules or objects with hook implementations,
-    used beside the installed ones.
+    used beside the installed ones. `files=False` refuses every path in the spec: use it for a spec from a stranger.
     """
-    return Draft.read(source, plugins).resolve(scenario, settings)
+    return Draft.read(source, plugins, files=files).resolve(scenario, settings)
 
 
-def solve(spec: Spec | SpecLike, *, progress: Progress | None = None, model: linopy.Model | None = None) -> Outcome:
+def solve(
+    spec: Spec | SpecLike,
+    *,
+    progress: Progress | None = None,
+    model: linopy.Model | None = None,
+    cancel: threading.Event | None = None,
+) -> Outcome:
     """Run the spec's mechanism on its market. `progress` is called with a line of text as the work goes on.
 
     `model` comes from `crowdspec.model`, with your additions. Afterwards each of its variables has its `solution`.
+    Setting the event `cancel`, from any thread, stops the work and raises `concurrent.futures.CancelledError`.
     """
-    job = prepare(as_spec(spec), progress, model)
-    answer = allocated(job.spec.mechanism, job.market, job.run)
+    job = prepare(as_spec(spec), logged(progress), model)
+    with job.run.cancellation.on(cancel):
+        answer = allocated(job.spec.mechanism, job.market, job.run)
+        outcome = job.outcome(job.detailed(answer))
     if model is not None:
         from crowdspec.design.labelled import set_solution
 
         assert answer.record is not None
         value = -answer.record.value if job.market.sides.is_minimised else answer.record.value
         set_solution(model, answer.variables(), value, proved=answer.allocation.status == "optimal")
-    return job.outcome(job.detailed(answer))
+    return outcome
 
 
 def model(spec: Spec | SpecLike) -> linopy.Model:
@@ -64,11 +78,17 @@ def model(spec: Spec | SpecLike) -> linopy.Model:
 
     spec = as_spec(spec)
     needs = spec.mechanism.needs()
-    return labelled_model(build_market(spec, needs, Problems()), spec.rules, anonymous=not needs.drivers)
+    made = labelled_model(build_market(spec, needs, Problems()), spec.rules, anonymous=not needs.drivers)
+    made.parameters.attrs["files"] = json.dumps(digests(spec.draft.files, spec.draft.files.contents))
+    return made
 
 
 def as_spec(spec: Spec | SpecLike) -> Spec:
-    return spec if isinstance(spec, Spec) else load(spec)
+    """Loaded, and with its files as they are now."""
+    if not isinstance(spec, Spec):
+        return load(spec)
+    spec.draft.refresh()
+    return spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +123,7 @@ class Job:
 def prepare(spec: Spec, progress: Progress | None = None, model: linopy.Model | None = None) -> Job:
     """Read the tables and make every check that needs no solve."""
     run = Run(spec.document.solver, spec.draft.registry, progress)
-    run.warnings.extend([*run.registry.faults, *spec.draft.warnings])
+    run.warnings.extend([*run.registry.faults, *spec.draft.warnings, *spec.draft.gone])
     run.progress("Reading the tables")
     try:
         with run.watching_compilation():
@@ -118,6 +138,7 @@ def prepare(spec: Spec, progress: Progress | None = None, model: linopy.Model | 
     except InputError as error:
         # A warning, such as a misspelt header, is often the cause of the errors.
         error.warnings = tuple(run.warnings)
+        error.problems = error.args = tuple(keyed(problem, spec) for problem in error.problems)
         raise
     return Job(spec, market, run)
 
@@ -127,7 +148,12 @@ def _extended(market: Market, spec: Spec, own: linopy.Model | None) -> Market:
 
     anonymous = not spec.mechanism.needs().drivers
     model = labelled_model(market, spec.rules, anonymous=anonymous) if own is None else own
-    return market.replace(extension=side_model(model, market, spec.rules, anonymous=anonymous, is_own=own is not None))
+    extension = side_model(model, market, spec.rules, anonymous=anonymous, is_own=own is not None)
+    then = json.loads(model.parameters.attrs.get("files", "{}"))
+    now = digests(market.files, then.keys() & market.files.contents.keys())
+    if changed := [name for name in now if now[name] != then[name]]:
+        raise InputError.at("model", f"{listed(changed)} changed after it was made. Call crowdspec.model again.")
+    return market.replace(extension=extension)
 
 
 def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> None:

@@ -1,6 +1,7 @@
 """The errors that users see, and the collector that reports all of an input's problems at once."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
@@ -8,6 +9,8 @@ from typing import Self
 from crowdspec.base.docs import documented
 
 _MOST_TOLD = 200
+# A key is placed as `--set KEY` or as `SPEC: KEY`.
+_KEY = re.compile(r"--(?:set|over) (?P<flag>[^=]+).*|.+?: (?P<key>.+?)(?: \(from --set\))?", re.DOTALL)
 
 
 @documented
@@ -19,6 +22,12 @@ class Problem:
     """The file and the place in it, such as `orders.csv, line 3, column fare`."""
     message: str
     """The value, what is wrong with it, and the remedy."""
+    key: str | None = field(default=None, compare=False, repr=False)
+    """The spec's dotted key, such as `agents.tasks[2].fare`; for a place in a file, the key that names the file."""
+
+    def __post_init__(self) -> None:
+        if self.key is None and (found := _KEY.fullmatch(str(self.where))):
+            object.__setattr__(self, "key", found["flag"] or found["key"])
 
     def __str__(self) -> str:
         return f"{self.where}: {self.message}" if self.where else self.message

@@ -1,5 +1,6 @@
 """How kernels are compiled. Numba is loaded when the first one is defined, not on import."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -15,14 +16,17 @@ def kernel(**options: Any) -> Callable[[Kernel], Kernel]:
     Write `@kernel()`, with any of `njit`'s options. Compiling does not count against the time limit. Using the
     decorator loads Numba, so keep kernels in a module that is imported only when a solve needs it.
     """
+    from crowdspec.base.kernel_cache import KernelCache
+
     njit = _load_njit()
     options = {"nogil": True, "error_model": "numpy"} | options
 
     def compiled(function: Kernel) -> Kernel:
-        try:
-            return cast(Kernel, njit(cache=True, **options)(function))
-        except RuntimeError:  # a read-only install with no writable home has nowhere to cache
-            return cast(Kernel, njit(**options)(function))
+        dispatcher = njit(**options)(function)
+        # A read-only install with no writable home has nowhere to cache.
+        with contextlib.suppress(RuntimeError, OSError):
+            dispatcher._cache = KernelCache(function)  # where `cache=True` puts Numba's own
+        return cast(Kernel, dispatcher)
 
     return compiled
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
@@ -46,3 +48,43 @@ def new_table(headings: Sequence[str], *, right: Collection[int] = ()) -> Table:
             literal(heading), justify="right" if index in right else "left", no_wrap=index in right, overflow="fold"
         )
     return table
+
+
+def print_wide(
+    console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]], *, keys: int, right: Collection[int]
+) -> None:
+    """A table, in as many parts as the terminal needs. Each part starts with the first `keys` columns.
+
+    In a single table that is too wide, rich narrows the columns of words until they vanish.
+    """
+    from rich.cells import cell_len
+
+    columns = [list(column) for column in zip(headings, *rows, strict=True)]
+    widths = [max(cell_len(line) for text in column for line in text.split("\n")) + 2 for column in columns]
+    repeated, rest = list(range(keys)), list(range(keys, len(columns)))
+    if sum(widths[:keys]) + max(widths[keys:]) > console.width:
+        # The keys leave no room, so they are shown once, and numbers tie the parts together.
+        repeated, rest = [len(columns)], [*repeated, *rest]
+        columns.append(["row", *map(str, range(1, len(rows) + 1))])
+        widths.append(max(map(len, columns[-1])) + 2)
+    parts = [list(repeated)]
+    for column in rest:
+        if parts[-1] != repeated and sum(widths[index] for index in [*parts[-1], column]) > console.width:
+            parts.append(list(repeated))
+        parts[-1].append(column)
+    for part in parts:
+        heads, *body = zip(*(columns[index] for index in part), strict=True)
+        table = new_table(heads, right=[place for place, index in enumerate(part) if index in right])
+        for row in body:
+            table.add_row(*map(literal, row))
+        console.print(table)
+        console.print()
+
+
+def as_text(show: Callable[[Console], None], width: int) -> str:
+    """What `show` prints. Left to itself, rich would also send a notebook an empty output."""
+    from rich.console import Console
+
+    text = io.StringIO()
+    show(Console(file=text, width=width, color_system=None, force_terminal=False, force_jupyter=False))
+    return text.getvalue()

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from crowdspec.cli.arguments import add_spec_arguments, settings_of
+from crowdspec.cli.arguments import add_spec_arguments, draft_of, settings_of
 from crowdspec.cli.experiment_arguments import add_experiment_arguments
 from crowdspec.cli.output import showing_progress, stdout_console, tell
 
@@ -22,11 +22,10 @@ def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.experiments.compare import DAYS, plan_comparison
     from crowdspec.experiments.comparison import COMPARISON_FILES
     from crowdspec.experiments.comparison_text import print_comparison
-    from crowdspec.spec.spec import Draft
 
     with showing_progress() as progress:
         progress("Reading the tables")
-        draft, days = Draft.read(arguments.spec), DAYS if arguments.days is None else arguments.days
+        draft, days = draft_of(arguments), DAYS if arguments.days is None else arguments.days
         plan = plan_comparison(draft, [*arguments.names, *arguments.scenario], days, settings_of(arguments))
         targets = [arguments.out / name for name in COMPARISON_FILES] if arguments.out else []
         for target in [*targets, *filter(None, [arguments.report])]:

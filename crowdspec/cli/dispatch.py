@@ -4,11 +4,13 @@ import argparse
 import importlib
 import os
 import sys
+from collections.abc import Sequence
+from typing import NoReturn
 
-from crowdspec.base.errors import CrowdspecError, InputError, did_you_mean
+from crowdspec.base.errors import CrowdspecError, InputError, Problem, did_you_mean
 from crowdspec.cli import INTERRUPTED
 from crowdspec.cli.interrupts import STOPPED
-from crowdspec.cli.output import tell
+from crowdspec.cli.output import print_failure, tell
 
 COMMANDS = {
     "solve": "run a spec's mechanism, and show who carries what for how much",
@@ -35,25 +37,28 @@ def dispatch(argv: list[str]) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except CrowdspecError as error:
-        for warning in getattr(error, "warnings", ()):
-            tell("warning", warning)
-        for problem in error.problems if isinstance(error, InputError) else [error]:
-            tell("error", problem)
-        return error.exit_code
+        problems = error.problems if isinstance(error, InputError) else [Problem("", str(error))]
+        return _fail(argv, error.exit_code, problems, getattr(error, "warnings", ()))
     except KeyboardInterrupt:
         tell("interrupted", STOPPED)
         return INTERRUPTED
     except MemoryError:
-        tell("error", "out of memory. Tighten the bundle rules, make the market smaller, or allow more memory.")
-        return InputError.exit_code
+        message = "out of memory. Tighten the bundle rules, make the market smaller, or allow more memory."
+        return _fail(argv, InputError.exit_code, [Problem("", message)])
     except Exception as error:
         if os.environ.get("CROWDSPEC_DEBUG"):
             raise
-        tell(
-            "error",
-            f"a fault in crowdspec or a plugin ({type(error).__name__}: {error}). CROWDSPEC_DEBUG=1 shows where.",
-        )
-        return INTERNAL_ERROR
+        message = f"a fault in crowdspec or a plugin ({type(error).__name__}: {error}). CROWDSPEC_DEBUG=1 shows where."
+        return _fail(argv, INTERNAL_ERROR, [Problem("", message)])
+
+
+def _fail(argv: list[str], code: int, errors: Sequence[Problem], warnings: Sequence[Problem] = ()) -> int:
+    for warning in warnings:
+        tell("warning", warning)
+    for error in errors:
+        tell("error", error)
+    print_failure(argv, code, errors, warnings)
+    return code
 
 
 class _Version(argparse.Action):
@@ -63,10 +68,15 @@ class _Version(argparse.Action):
 
 
 def _parser(argv: list[str]) -> argparse.ArgumentParser:
+    class Parser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            print_failure(argv, InputError.exit_code, [Problem("", message)])
+            super().error(message)
+
     named = next((word for word in argv if not word.startswith("-")), None)
     if named is not None and named not in COMMANDS:
         raise InputError.at("", f"there is no command {named!r}. {did_you_mean(named, COMMANDS)}")
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="crowdspec",
         description="Describe a crowdsourced delivery market once, and run any mechanism on it.",
         epilog="Exit codes: 0 a result, 1 an audit broke a claim, 2 bad input, 3 no solution, 130 interrupted.",

@@ -16,10 +16,10 @@ import time
 from pathlib import Path
 from typing import NoReturn
 
-from crowdspec.base.errors import CrowdspecError
+from crowdspec.base.errors import CrowdspecError, Problem
 from crowdspec.base.writing import partial_watcher
 from crowdspec.cli import INTERRUPTED
-from crowdspec.cli.output import tell
+from crowdspec.cli.output import print_failure, tell
 
 CLEANUP_SECONDS = 0.5
 STOPPED = "stopped by Ctrl-C."
@@ -87,7 +87,9 @@ class _Supervisor:
                 tell("interrupted", STOPPED)
             elif self._heard is None:
                 hint = " Memory may have run out: tighten the bundle rules, or make the market smaller."
-                tell("error", f"the system ended the run with signal {-code}.{hint if -code == signal.SIGKILL else ''}")
+                message = f"the system ended the run with signal {-code}.{hint if -code == signal.SIGKILL else ''}"
+                tell("error", message)
+                print_failure(sys.argv[1:], 128 - code, [Problem("", message)])
         os._exit(128 + self._heard if self._heard else code if code >= 0 else 128 - code)
 
 

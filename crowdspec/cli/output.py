@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from crowdspec.base.errors import CrowdspecError, Problem
 from crowdspec.base.terminal import literal, printable
 
 if TYPE_CHECKING:
@@ -21,6 +23,18 @@ _LOG_SECONDS = 5.0
 
 def tell(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def error_row(problem: Problem) -> dict[str, str | None]:
+    return {"key": problem.key, "where": problem.where, "message": problem.message}
+
+
+def print_failure(argv: Sequence[str], code: int, errors: Sequence[Problem], warnings: Sequence[Problem] = ()) -> None:
+    """Under `--json`, a failure is a document too."""
+    if "--json" in argv:
+        document = {"exit_code": code, "errors": list(map(error_row, errors)), "warnings": list(map(str, warnings))}
+        with contextlib.suppress(OSError, CrowdspecError):  # stdout itself may be what failed
+            print(json.dumps({"valid": False} | document if argv[0] == "validate" else document), flush=True)
 
 
 def stdout_console() -> Console:

@@ -1,6 +1,7 @@
 """Standard streams that survive a closed pipe, a full disk and a terminal without Unicode."""
 
 import codecs
+import errno
 import io
 import os
 import sys
@@ -23,9 +24,13 @@ class _Outlet(io.FileIO):
                 return super().write(data)
         except OSError as error:
             self.has_failed = True
-            if self.fileno() == 1 and not isinstance(error, BrokenPipeError):
+            if self.fileno() == 1 and not _is_closed_pipe(error):
                 raise InputError.at("stdout", f"cannot be written: {error.strerror}. Send it elsewhere.") from None
         return len(data)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL)
 
 
 def secure_streams() -> None:

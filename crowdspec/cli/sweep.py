@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from crowdspec.base.terminal import literal
-from crowdspec.cli.arguments import add_spec_arguments, settings_of
+from crowdspec.cli.arguments import add_spec_arguments, draft_of, settings_of, stem_of
 from crowdspec.cli.experiment_arguments import add_experiment_arguments
 from crowdspec.cli.output import showing_progress, stdout_console, tell
 
@@ -32,16 +32,15 @@ def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.experiments.sweep import plan_sweep
     from crowdspec.experiments.sweep_files import SWEEP_FILES, axes_of, rows_of
     from crowdspec.experiments.sweep_text import print_sweep
-    from crowdspec.spec.spec import Draft
 
     if not arguments.over and arguments.seeds == 1:
         raise InputError.at(
             "--over", "is missing. Say what to vary, like --over bundles.max_tasks=1,2,3 or --seeds 10."
         )
-    out = arguments.out or Path(f"{Path(arguments.spec).stem}-sweep")
+    out = arguments.out or Path(f"{stem_of(arguments)}-sweep")
     with showing_progress() as progress:
         progress("Reading the tables")
-        draft, over = Draft.read(arguments.spec), parse_axes(arguments.over)
+        draft, over = draft_of(arguments), parse_axes(arguments.over)
         plan = plan_sweep(draft, arguments.scenario, settings_of(arguments), over, arguments.seeds, arguments.days)
         if arguments.report:
             check_target(arguments.report, draft.files.inputs)

@@ -5,8 +5,8 @@ import json
 
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.terminal import printable
-from crowdspec.cli.arguments import add_spec_arguments, settings_of
-from crowdspec.cli.output import showing_progress, tell
+from crowdspec.cli.arguments import add_spec_arguments, draft_of, settings_of
+from crowdspec.cli.output import error_row, showing_progress, tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,11 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.solving import prepare
-    from crowdspec.spec.spec import Draft
 
     problems, checked = Problems(), []
     with showing_progress() as progress:
-        draft = Draft.read(arguments.spec)
+        draft = draft_of(arguments)
         scenarios = [arguments.scenario]
         if arguments.scenario is None and draft.scenarios and not arguments.set:
             scenarios = [*([None] if "mechanism" in draft.data else []), *draft.scenarios]
@@ -37,9 +36,12 @@ def execute(arguments: argparse.Namespace) -> int:
     for warning in warnings:
         tell("warning", warning)
     if arguments.json:
-        errors = [{"where": problem.where, "message": problem.message} for problem in problems.errors]
+        errors = list(map(error_row, problems.errors))
         print(json.dumps({"valid": not errors, "checked": checked, "errors": errors, "warnings": warnings}))
-    problems.raise_if_any()
+    for problem in problems.errors:
+        tell("error", problem)
+    if problems.errors:
+        return InputError.exit_code
     for entry in [] if arguments.json else checked:
         name = draft.label + ("" if entry["scenario"] is None else f", scenario {entry['scenario']}")
         print(

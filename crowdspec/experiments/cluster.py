@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 
 from crowdspec.base.errors import InputError
 from crowdspec.experiments.remote import attempt_packed, packed
@@ -33,17 +33,32 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             # As a task, and not as scattered data, the tables outlive the worker that holds them.
             parcel = self._client.submit(tuple, packed(draft), pure=False)
+        suspects = []
+        for index, result in self._results(parcel, trials):
+            if result is None:
+                suspects.append(index)
+            else:
+                yield index, result
+        # Dask blames a worker's death on every task that was queued there. Alone, a trial answers only for itself.
+        for index in sorted(suspects):
+            [(_, result)] = self._results(parcel, [trials[index]])
+            yield index, result or Failure("every worker that tried it died. If memory ran out, give the workers more.")
+
+    def _results(self, parcel: Future, trials: Sequence[Trial]) -> Iterator[tuple[int, Played | Failure | None]]:
+        """None for a trial that Dask gave up because workers died."""
         futures = [self._client.submit(attempt_packed, parcel, trial, 1, pure=False) for trial in trials]
         indices = {future.key: index for index, future in enumerate(futures)}
         for future in as_completed(futures, loop=self._client.loop):
             try:
                 result = future.result()
             except KilledWorker:
-                result = Failure("every worker that tried it died. If memory ran out, give the workers more.")
+                result = None
             except (CancelledError, OSError):
                 raise InputError.at(self._where, "was lost before the work ended. Start it, and run again.") from None
             except Exception as error:
                 result = Failure.of(error)
+            # A result that is still wanted is worked out again if its worker dies.
+            future.release()
             yield indices[future.key], result
 
 

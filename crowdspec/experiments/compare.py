@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from crowdspec.base.errors import InputError, did_you_mean
+from crowdspec.base.progress import logged
 from crowdspec.experiments.comparison import Comparison, Entry
 from crowdspec.experiments.preflight import check_count, starting_point
 from crowdspec.experiments.trials import Failure, Played, Trial, error_for, is_solved_daily
@@ -61,7 +62,7 @@ class ComparisonPlan:
 
     def run(self, workers: int | None, scheduler: str | None, progress: Progress | None) -> Comparison:
         check_workers(workers, scheduler)
-        progress = progress or (lambda _: None)
+        progress = logged(progress)
         with open_workers(workers, scheduler, progress) as pool:
             trials = self._trials(pool.size)
             results: dict[int, Played | Failure] = {}

@@ -16,6 +16,7 @@ import numpy as np
 
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import listed
+from crowdspec.base.terminal import as_text
 from crowdspec.base.writing import csv_text, write_files
 from crowdspec.experiments.comparison_text import HEADLINES, print_comparison
 from crowdspec.experiments.intervals import CONFIDENCE, difference, estimate, ratio_by_day
@@ -107,12 +108,7 @@ class Comparison:
         )
 
     def __str__(self) -> str:
-        from rich.console import Console
-
-        console = Console(width=160, color_system=None)
-        with console.capture() as captured:
-            print_comparison(self.to_dict(), console)
-        return captured.get()
+        return as_text(lambda console: print_comparison(self.to_dict(), console), 160)
 
     def __repr__(self) -> str:
         return f"Comparison({len(self._entries)} scenarios, {self._days} days, cheapest={self.cheapest!r})"

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.errors import listed
-from crowdspec.base.terminal import figure, literal, new_table
+from crowdspec.base.terminal import figure, literal, print_wide
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -126,11 +126,8 @@ def print_comparison(document: Document, console: Console) -> None:
     width = sum(max(len(text) for text in column) + 2 for column in zip(*rows, strict=True)) + 12
     for columns in [range(len(HEADINGS))] if width <= console.width else [(0, 1, 2, 6, 7), (0, 3, 4, 5, 8)]:
         figures = [place for place, column in enumerate(columns) if 0 < column < len(HEADINGS) - 1]
-        table = new_table(["\n".join(HEADINGS[column].rsplit(" ", 1)) for column in columns], right=figures)
-        for row in rows:
-            table.add_row(*(literal(row[column]) for column in columns))
-        console.print(table)
-        console.print()
+        headings = ["\n".join(HEADINGS[column].rsplit(" ", 1)) for column in columns]
+        print_wide(console, headings, [[row[column] for column in columns] for row in rows], keys=1, right=figures)
     for line in [verdict(document), *not_run(document)]:
         console.print(literal(line))
     for line in notes(document):

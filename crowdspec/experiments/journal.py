@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ class CellResult:
     guarantees: list[str]
     warnings: list[str]
     reason: str = ""
+    files: dict[str, str] = field(default_factory=dict)
+    """A digest of each file that it read. A plugin may read one that is not known before the solve."""
 
 
 class Journal:
@@ -46,7 +48,8 @@ class Journal:
     def changes(self, place: str, sources: dict[str, str]) -> list[str]:
         """Which of its sources differ from when the cell at this place in the grid was last finished."""
         earlier = self._latest.get(place, sources)
-        return [name for name in sources if earlier.get(name, sources[name]) != sources[name]]
+        changed = [name for name in sources if earlier.get(name, sources[name]) != sources[name]]
+        return changed or sorted(earlier.keys() ^ sources.keys())
 
     def add(self, place: str, sources: dict[str, str], finding: CellResult) -> None:
         if self._path is None:

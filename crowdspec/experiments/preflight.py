@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from crowdspec.base.errors import InputError
-from crowdspec.base.files import Files
-from crowdspec.solving import Job, prepare
+from crowdspec.base.files import Files, digests
+from crowdspec.solving import prepare
+from crowdspec.spec.parsing import plain
 from crowdspec.spec.spec import Draft, Spec, SpecLike
 
 
@@ -19,10 +20,13 @@ def starting_point(
     source: Spec | SpecLike, settings: Mapping[str, Any] | None, plugins: Iterable[object]
 ) -> tuple[Draft, str | None, dict[str, Any]]:
     """The draft, scenario and settings that an experiment varies. A file need not have a mechanism of its own."""
+    # As plain data, a path among the settings can be sent to a worker on another system.
+    settings = {key: plain(value, f"--set {key}") for key, value in (settings or {}).items()}
     if isinstance(source, Spec):
+        source.draft.refresh()
         draft = dataclasses.replace(source.draft, plugins=(*source.draft.plugins, *plugins))
-        return draft, source.scenario, source.settings | dict(settings or {})
-    return Draft.read(source, plugins), None, dict(settings or {})
+        return draft, source.scenario, source.settings | settings
+    return Draft.read(source, plugins), None, settings
 
 
 def check_count(name: str, value: object, least: int, most: int) -> None:
@@ -40,8 +44,9 @@ class _NotingFiles(Files):
     names: set[str] = field(default_factory=set)
 
     def read(self, name: str, **options: Any) -> bytes:
+        content = super().read(name, **options)
         self.names.add(name)
-        return super().read(name, **options)
+        return content
 
 
 @dataclass
@@ -55,14 +60,19 @@ class Preflight:
         # Files are named by text, so specs that differ only in their numbers read the same ones.
         likeness = digest(_without_numbers(spec.data))
         if likeness not in self._digests:
-            files = _NotingFiles(spec.draft.files.folder, spec.draft.files.contents)
-            _prepared_with(spec, files)
-            self._digests[likeness] = {name: digest(files.contents[name]) for name in sorted(files.names)}
+            noted, names = noting_files(spec)
+            prepare(noted)
+            self._digests[likeness] = digests(spec.draft.files, names)
         return self._digests[likeness]
 
 
-def _prepared_with(spec: Spec, files: Files) -> Job:
-    return prepare(dataclasses.replace(spec, draft=dataclasses.replace(spec.draft, files=files)))
+def noting_files(spec: Spec) -> tuple[Spec, set[str]]:
+    """The same spec, and a set that gathers the name of each file that is read for it."""
+    kept = spec.draft.files
+    files = _NotingFiles(kept.folder, kept.contents, kept.named, kept.allowed)
+    draft = dataclasses.replace(spec.draft, files=files)
+    draft.registry = spec.draft.registry
+    return dataclasses.replace(spec, draft=draft), files.names
 
 
 def _without_numbers(data: Any) -> Any:

@@ -1,15 +1,12 @@
-"""The side of a trial that runs in another process. As a program, it is a local worker."""
+"""The side of a trial that runs in another process."""
 
 from __future__ import annotations
 
 import dataclasses
 import importlib.metadata
-import os
 import pickle
-import queue
 import sys
 import threading
-from typing import Any
 
 from crowdspec.base.errors import InputError, listed
 from crowdspec.experiments.trials import Failure, Played, Trial, attempt
@@ -61,32 +58,3 @@ def attempt_packed(parcel: Parcel, trial: Trial, threads: int) -> Played | Failu
         if odd := sorted(set(extenders) ^ set(draft.registry.model_extenders)):
             return Failure(f"plugin {listed(odd)} is on only one of the client and a worker. Install the same on both.")
         return attempt(draft, trial, threads)
-
-
-def serve() -> None:
-    """Read a packed draft and then trials from stdin, and answer each. The end of stdin ends even a running trial."""
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a solver or a plugin prints must not join the replies
-    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    parcel = requests.get()
-    while True:
-        result = attempt_packed(parcel, *requests.get())
-        try:
-            sys.stdout.flush()
-            pickle.dump(result, replies)
-            replies.flush()
-        except OSError:
-            os._exit(0)
-
-
-if __name__ == "__main__":
-    serve()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib.metadata
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,8 +15,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from crowdspec.base.errors import InputError, listed
+from crowdspec.base.files import Files, digests
+from crowdspec.base.progress import logged
 from crowdspec.base.writing import check_target
 from crowdspec.experiments.compare import MOST_DAYS
+from crowdspec.experiments.fingerprint import fingerprint
 from crowdspec.experiments.grid import SweepGrid
 from crowdspec.experiments.intervals import ratio_by_day
 from crowdspec.experiments.journal import CellResult, Journal
@@ -78,14 +82,18 @@ class SweepPlan:
         self, out: Path | None, workers: int | None, scheduler: str | None, progress: Progress | None
     ) -> xr.Dataset:
         check_workers(workers, scheduler)
-        progress, inputs = progress or (lambda _: None), self.draft.files.inputs
+        progress, inputs = logged(progress), self.draft.files.inputs
         if out is not None:
             _check_folder(out, inputs)
         journal = Journal(out and out / JOURNAL_FILE, inputs)
         findings = [_finding(cell.refusal) if cell.refusal else journal.find(cell.sources) for cell in self.cells]
+        edited = _edited_files(findings, self.draft.files)
+        findings = [None if names else finding for finding, names in zip(findings, edited, strict=True)]
         waiting = [index for index, finding in enumerate(findings) if finding is None]
         resumed = sum(1 for finding in findings if finding and finding.figures)
-        notices = _out_of_date(journal, [self.cells[index] for index in waiting])
+        notices = _out_of_date(
+            [edited[index] or journal.changes(self.cells[index].place, self.cells[index].sources) for index in waiting]
+        )
         if waiting:
             with open_workers(workers, scheduler, progress) as pool:
                 done = len(findings) - len(waiting)
@@ -134,7 +142,7 @@ def plan_sweep(
 
 
 def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: SweepGrid, days: int) -> Iterator[_Cell]:
-    preflight = Preflight()
+    preflight, code = Preflight(), _plugin_code(draft)
     for point in grid.points():
         chosen = point.get("scenario", scenario)
         settings = fixed | {key: value for key, value in point.items() if key != "scenario"}
@@ -143,7 +151,7 @@ def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: Swee
             spec = draft.resolve(chosen, settings)
             tables = {f"file {name}": value for name, value in preflight.tables_of(spec).items()}
             written = {key: spec.data[key] for key in sorted(spec.data.keys() - {"name", "scenarios", "seed"})}
-            sources = {"the spec": digest(written), "the days": str(days), **_versions(spec), **tables}
+            sources = {"the spec": digest(written), "the days": str(days), **_plugins_of(spec, code), **tables}
         except Exception as error:
             refusal = Failure.of(error)
         for seed in grid.axes["seed"]:
@@ -152,13 +160,39 @@ def _cells(draft: Draft, scenario: str | None, fixed: dict[str, Any], grid: Swee
             yield _Cell(trial, place, sources | {"the seed": str(seed)}, refusal)
 
 
-def _versions(spec: Spec) -> dict[str, str]:
-    """Of crowdspec, and of the plugins that the spec uses."""
+def _plugin_code(draft: Draft) -> Callable[[str], str]:
+    """Gives the fingerprint of a package's plugins. Those that were passed in are examined before any has run."""
+    registered = [entry for role in draft.registry.components.values() for entry in role.values()]
+
+    @functools.cache
+    def code(package: str) -> str:
+        plugins = [plugin for plugin in draft.plugins if _name(plugin) == package]
+        for entry in importlib.metadata.entry_points(group="crowdspec"):
+            if entry.dist and entry.dist.name == package:
+                with contextlib.suppress(Exception, SystemExit):  # the registry tells of it
+                    plugins.append(entry.load())
+        components = [entry.component for entry in registered if entry.package == package]
+        return digest([fingerprint(plugin, components) for plugin in plugins])
+
+    for plugin in draft.plugins:
+        code(_name(plugin))
+    return code
+
+
+def _name(plugin: object) -> str:
+    return str(getattr(plugin, "__name__", type(plugin).__name__))
+
+
+def _plugins_of(spec: Spec, code: Callable[[str], str]) -> dict[str, str]:
+    """The version of crowdspec, and the version and the code of each plugin that the spec uses."""
     registry = spec.draft.registry
     used = [registry.components[role][getattr(spec, role).kind].package for role in DEFAULT_KINDS]
     used += [registry.components["rule"][rule.kind].package for rule in spec.rules]
+    if (source := spec.document.agents.source) and source.format in registry.components["format"]:
+        used.append(registry.components["format"][source.format].package)
     packages = sorted({"crowdspec", *used, *(name.partition(" ")[0] for name in registry.model_extenders)})
-    return {f"the version of {package}": _version(package) for package in packages}
+    versions = {f"the version of {package}": _version(package) for package in packages}
+    return versions | {f"plugin {package}": code(package) for package in packages if package != "crowdspec"}
 
 
 @functools.cache
@@ -176,8 +210,23 @@ def _check_folder(out: Path, inputs: list[Path]) -> None:
         check_target(out / name, inputs)
 
 
-def _out_of_date(journal: Journal, cells: list[_Cell]) -> list[str]:
-    stale = [changes for cell in cells if (changes := journal.changes(cell.place, cell.sources))]
+def _edited_files(findings: list[CellResult | None], files: Files) -> list[list[str]]:
+    """For each cell, the files that it read and that have changed since."""
+
+    @functools.cache
+    def now(name: str) -> str | None:
+        try:
+            files.read(name)
+        except InputError:
+            return None
+        return digests(files, [name])[name]
+
+    read = [finding.files if finding else {} for finding in findings]
+    return [[f"file {name}" for name, then in each.items() if now(name) != then] for each in read]
+
+
+def _out_of_date(changes_by_cell: list[list[str]]) -> list[str]:
+    stale = list(filter(None, changes_by_cell))
     names = listed(dict.fromkeys(name for changes in stale for name in changes))
     return [f"{names} changed since the last run, so {len(stale):,} finished cells were run again."] if stale else []
 
@@ -190,4 +239,5 @@ def _finding(result: Played | Failure) -> CellResult:
         days = {name: np.array([day.get(name, np.nan) for day in result.days]) for name in result.days[0]}
         days["pay_per_detour_hour"] = ratio_by_day(days["crowd_pay"], days["detour_hours"])
         figures = {name: float(values.mean()) for name, values in days.items()}
-    return CellResult(result.status, figures | {"seconds": result.seconds}, result.guarantees, result.warnings)
+    figures = figures | {"seconds": result.seconds}
+    return CellResult(result.status, figures, result.guarantees, result.warnings, files=result.files)

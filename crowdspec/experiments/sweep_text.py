@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crowdspec.base.terminal import figure, literal, new_table
+from crowdspec.base.terminal import figure, literal, print_wide
 from crowdspec.experiments.comparison_text import HEADLINES, interval
 from crowdspec.experiments.intervals import CONFIDENCE, Estimate, estimate
 from crowdspec.experiments.sweep_files import axes_of
@@ -77,11 +77,9 @@ def print_sweep(swept: xr.Dataset, console: Console) -> None:
     if swept.attrs["name"]:
         console.print(literal(swept.attrs["name"], "bold"))
     headings, rows = table_of(swept, _MOST_ROWS)
-    table = new_table(headings, right=range(len(axes_of(swept)) - 1, len(headings) - 1))
-    for row in rows:
-        table.add_row(*map(literal, row))
-    console.print(table)
-    console.print()
+    keys = len(axes_of(swept)) - 1
+    headings[keys:] = ["\n".join(heading.rsplit(" ", 1)) for heading in headings[keys:]]
+    print_wide(console, headings, rows, keys=keys, right=range(keys, len(headings) - 1))
     for line in failures_of(swept):
         console.print(literal(line))
     for line in notes_of(swept, len(rows)):

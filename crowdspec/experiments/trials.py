@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from crowdspec.base.errors import CrowdspecError, InputError, NoSolutionError
+from crowdspec.base.errors import CrowdspecError, InputError, NoSolutionError, Problem
+from crowdspec.base.files import digests
 from crowdspec.design.auction import Auction
+from crowdspec.experiments.preflight import noting_files
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Realised
 from crowdspec.outcome.summary import summarise
@@ -36,11 +38,13 @@ class Failure:
     reason: str
     status: str = "failed"
     """`refused` for bad input, `no_solution`, or `failed` for anything else."""
+    problems: tuple[Problem, ...] = ()
+    """Those of a refusal."""
 
     @classmethod
     def of(cls, error: BaseException) -> Failure:
         if isinstance(error, InputError):
-            return cls(str(error), "refused")
+            return cls(str(error), "refused", error.problems)
         if isinstance(error, NoSolutionError):
             return cls(str(error), "no_solution")
         if isinstance(error, MemoryError):
@@ -62,6 +66,8 @@ class Played:
     seconds: float
     """The time of the first solve, with empty caches."""
     warnings: list[str]
+    files: dict[str, str] = field(default_factory=dict)
+    """A digest of each file that was read, by name."""
 
 
 def error_for(failures: list[Failure]) -> CrowdspecError:
@@ -69,7 +75,8 @@ def error_for(failures: list[Failure]) -> CrowdspecError:
     reasons = list(dict.fromkeys(line for failure in failures for line in failure.reason.splitlines()))[:10]
     if all(failure.status == "no_solution" for failure in failures):
         return NoSolutionError("\n".join(reasons))
-    return InputError(*(problem for reason in reasons for problem in InputError.at("", reason).problems))
+    problems = (problem for failure in failures for problem in failure.problems or [Problem("", failure.reason)])
+    return InputError(*list(dict.fromkeys(problems))[:10])
 
 
 def attempt(draft: Draft, trial: Trial, threads: int) -> Played | Failure:
@@ -78,7 +85,9 @@ def attempt(draft: Draft, trial: Trial, threads: int) -> Played | Failure:
         spec = draft.resolve(trial.scenario, trial.settings)
         if spec.document.solver.threads is None:
             spec = spec.changed({"solver.threads": threads})
-        return simulate(prepare(spec), trial.days)
+        spec, names = noting_files(spec)
+        played = simulate(prepare(spec), trial.days)
+        return replace(played, files=digests(draft.files, names))
     except Exception as error:
         return Failure.of(error)
 

@@ -36,7 +36,7 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
 
 @contextlib.contextmanager
 def open_workers(workers: int | None, scheduler: str | None, progress: Progress) -> Iterator[Workers]:
-    """No local process outlives the block."""
+    """No local worker outlives the block."""
     if scheduler is not None:
         from crowdspec.experiments.cluster import connected
 
@@ -53,9 +53,10 @@ class _Local:
 
     def run(self, draft: Draft, trials: Sequence[Trial]) -> Finished:
         count = max(1, min(self.size, len(trials)))
-        threads = self.size // count
-        if count == 1:
-            return ((index, attempt(draft, trial, threads)) for index, trial in enumerate(trials))
-        from crowdspec.experiments.processes import Processes
+        if count > 1:
+            from crowdspec.experiments.processes import Processes, can_start_processes
 
-        return self._cleanup.enter_context(contextlib.closing(Processes(draft, count, threads))).run(trials)
+            if can_start_processes():
+                processes = Processes(draft, count, self.size // count)
+                return self._cleanup.enter_context(contextlib.closing(processes)).run(trials)
+        return ((index, attempt(draft, trial, self.size)) for index, trial in enumerate(trials))

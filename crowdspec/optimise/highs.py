@@ -54,16 +54,30 @@ def run_highs(highs: highspy.Highs, run: Run) -> Status | None:
     """Solve within the run's time. None means that the solver did not return, and must not be touched again."""
     # An LP's time limit counts every earlier solve on the same object.
     set_options(highs, time_limit=highs.getRunTime() + min(run.remaining, 1e9))
-    worker = threading.Thread(target=highs.run, name="highs", daemon=True)
-    worker.start()
+    # An event, because Ctrl-C during a `join` can mark a running thread as ended.
+    done = threading.Event()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    # A daemon thread that returned from HiGHS while Python shut down would abort the process, so exit waits for this.
+    worker = threading.Thread(target=work, name="highs", daemon=False)
     try:
-        while worker.is_alive() and not run.expired:
-            worker.join(0.05)
-        worker.join(_GRACE_SECONDS)
+        worker.start()
+        while not (done.wait(0.05) or run.expired):
+            pass
+        if not run.cancellation.is_set:
+            done.wait(_GRACE_SECONDS)
     finally:
-        if abandoned := worker.is_alive():
+        if abandoned := not done.is_set():
             highs.setOptionValue("time_limit", 0.0)
-    return None if abandoned else highs.getModelStatus()
+    if abandoned:
+        return None
+    worker.join()
+    return highs.getModelStatus()
 
 
 def solve_program(program: Program, run: Run, *, start: Floats | None = None, **options: Any) -> Solved:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.errors import InputError, Problem
 from crowdspec.base.files import Files
+from crowdspec.base.terminal import as_text
 from crowdspec.base.writing import write_files
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Claim, Objective
@@ -120,12 +121,7 @@ class Outcome:
         return _from_document, (self.to_dict(),)
 
     def __str__(self) -> str:
-        from rich.console import Console
-
-        console = Console(width=120, color_system=None)
-        with console.capture() as captured:
-            print_outcome(self.to_dict(), console)
-        return captured.get()
+        return as_text(lambda console: print_outcome(self.to_dict(), console), 120)
 
     def __repr__(self) -> str:
         return f"Outcome({self.mechanism}, {self.status}, {self.objective.name}={self.objective.value:g})"

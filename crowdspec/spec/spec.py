@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.docs import documented
 from crowdspec.base.errors import InputError, Problem, Problems, did_you_mean, listed
-from crowdspec.base.files import Files
+from crowdspec.base.files import Files, read_again
 from crowdspec.base.limits import SPEC_BYTES
 from crowdspec.registry import Registry
 from crowdspec.spec.messages import KeyPath, dotted, shown, validated
 from crowdspec.spec.overrides import merged, with_settings
 from crowdspec.spec.parsing import parse_spec, plain
+from crowdspec.spec.paths import named_files
 from crowdspec.spec.sections import DEFAULT_KINDS, Document
 from crowdspec.tables.text import decode
 
@@ -33,7 +34,7 @@ SpecLike = str | os.PathLike[str] | Mapping[str, Any]
 @documented
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """A checked spec, from `crowdspec.load`. Its tables are read when it is solved."""
+    """A checked spec, from `crowdspec.load`. Its tables are read each time it is solved."""
 
     document: Document
     """The sections that no plugin changes, such as `seed`, `bundles` and `solver`."""
@@ -68,6 +69,21 @@ class Spec:
         return f"Spec({self.draft.label!r}, mechanism={self.mechanism.kind!r})"
 
 
+def files_of(spec: Spec) -> Iterator[tuple[KeyPath, str]]:
+    """The key and the name of each file that the spec is known to name."""
+    yield from named_files(spec.document)
+    for section in (*DEFAULT_KINDS, "rules"):
+        yield from named_files(getattr(spec, section), (section,))
+
+
+def keyed(problem: Problem, spec: Spec) -> Problem:
+    """A problem in a file, with the key that names the file."""
+    for path, name in files_of(spec):
+        if problem.where == name or problem.where.startswith((f"{name},", f"{name}:")):
+            return replace(problem, key=dotted(path))
+    return problem
+
+
 @dataclass(eq=False)
 class Draft:
     """A spec as written, before a scenario is chosen. It pickles with every file that has been read for it."""
@@ -77,20 +93,40 @@ class Draft:
     files: Files
     plugins: tuple[object, ...] = ()
     warnings: list[Problem] = field(default_factory=list)
+    gone: tuple[Problem, ...] = ()
+    """A warning for each file that was read once, and is no longer there."""
 
     @classmethod
-    def read(cls, source: SpecLike, plugins: Iterable[object] = ()) -> Draft:
+    def read(cls, source: SpecLike, plugins: Iterable[object] = (), *, files: bool = True) -> Draft:
+        """Without `files`, the spec may name none."""
         if isinstance(source, Mapping):
-            return cls(plain(dict(source), "spec"), "spec", Files(Path.cwd()), tuple(plugins))
-        path, problems = Path(source), Problems()
+            return cls(plain(dict(source), "spec"), "spec", Files(Path.cwd(), allowed=files), tuple(plugins))
+        # A request's JSON may be a bare string, but never a Path, which only the program can have made.
+        if not isinstance(source, os.PathLike) and not (files and isinstance(source, str)):
+            remedy = "Give a path, or a dict" if files else "No path may be given as text here. Give an object"
+            raise InputError.at("spec", f"{shown(source)} is not a spec. {remedy} with `agents` and `mechanism`.")
+        path = Path(source)
         if os.path.isdir(path):
             raise InputError.at(str(path), f"is a folder. Name the spec in it, such as {path / 'spec.toml'}.")
-        files = Files(path.absolute().parent)
-        text = decode(files.read(path.name, most=SPEC_BYTES), label=str(path), problems=problems)
+        folder = path.absolute().parent
+        content = Files(folder).read(path.name, most=SPEC_BYTES)
+        return cls.parse(content, str(path), Files(folder, named=[path.name], allowed=files), plugins)
+
+    @classmethod
+    def parse(cls, content: bytes, label: str, files: Files, plugins: Iterable[object] = ()) -> Draft:
+        problems = Problems()
+        text = decode(content, label=label, problems=problems)
         problems.raise_if_any()
-        data = plain(parse_spec(text, str(path)), str(path))
-        files.named = [text for text in _texts(data) if os.path.isfile(files.path(text))]
-        return cls(data, str(path), files, tuple(plugins), problems.warnings)
+        data = plain(parse_spec(text, label), label)
+        if files.allowed:
+            files.named += [text for text in _texts(data) if os.path.isfile(files.path(text))]
+        return cls(data, label, files, tuple(plugins), problems.warnings)
+
+    def refresh(self) -> None:
+        """See the files as they are now. One solve, audit or experiment then keeps to those contents."""
+        gone = read_again(self.files, list(self.files.contents))
+        message = "is no longer there, so it is used as it was last read. Restore it, or load the spec again."
+        self.gone = tuple(Problem(name, message) for name in gone)
 
     @cached_property
     def registry(self) -> Registry:
@@ -124,7 +160,14 @@ class Draft:
                 problems.errors += [p for p in found.errors if p.where.startswith(f"{self.label}: scenarios.{other}.")]
         problems.raise_if_any()
         assert document is not None
-        return Spec(document, **components, data=data, draft=self, scenario=scenario, settings=settings)
+        spec = Spec(document, **components, data=data, draft=self, scenario=scenario, settings=settings)
+        for path, name in () if self.files.allowed else files_of(spec):
+            try:
+                self.files.path(name, where=spec.where(dotted(path)))
+            except InputError as error:
+                problems.absorb(error)
+        problems.raise_if_any()
+        return spec
 
     def _under(self, scenario: str | None) -> dict[str, Any]:
         return self.data if scenario is None else merged(self.data, self.scenarios[scenario])

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import socket
+import ssl
 import threading
 from concurrent.futures import Future
 from urllib.parse import urlsplit
@@ -10,6 +11,14 @@ from urllib.parse import urlsplit
 
 class ServerError(Exception):
     """No usable reply. The text completes a sentence about the server, and gives the remedy."""
+
+
+class TooBigError(ServerError):
+    """The server wants a smaller table, or may."""
+
+
+# osrm-routed answers a request that is too long by closing the connection.
+_HUNG_UP = (ConnectionResetError, ConnectionAbortedError, BrokenPipeError, ssl.SSLEOFError)
 
 
 def get(url: str, path: str, *, timeout: float, most_bytes: int) -> tuple[int, bytes]:
@@ -39,7 +48,8 @@ def get(url: str, path: str, *, timeout: float, most_bytes: int) -> tuple[int, b
         raise ServerError(f"did not answer within {timeout:g} s. Check it, or raise travel.timeout.") from None
     except (OSError, http.client.HTTPException) as error:
         reason = ascii(str(getattr(error, "strerror", None) or error)[:200])
-        raise ServerError(f"gave no reply ({reason}). Check the address, and that the server is running.") from None
+        failure = TooBigError if isinstance(error, _HUNG_UP) else ServerError
+        raise failure(f"gave no reply ({reason}). Check the address, and that the server is running.") from None
     finally:
         if sockets and not reply.done():
             with contextlib.suppress(OSError):

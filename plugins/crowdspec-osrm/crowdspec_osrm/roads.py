@@ -9,9 +9,9 @@ import numpy as np
 
 from crowdspec.plugin import InputError, TabulatedTravel, TravelRequest
 from crowdspec_osrm.cache import Cache, default_folder
-from crowdspec_osrm.client import ServerError, get
+from crowdspec_osrm.client import ServerError, TooBigError, get
 from crowdspec_osrm.options import Osrm
-from crowdspec_osrm.service import Floats, NoRoadError, Query, Reply, TooBigError
+from crowdspec_osrm.service import Floats, NoRoadError, Query, Reply
 
 MOST_PLACES = 10_000
 # OSRM subtracts rounded offsets along a road, so two points close together can come out a little under 0 apart.
@@ -26,8 +26,9 @@ def road_travel(options: Osrm, request: TravelRequest) -> TabulatedTravel:
         raise InputError.at(request.where, f"{message} Merge nearby places, or use haversine.")
     if count < 2:
         return TabulatedTravel(np.zeros((count, count)), np.zeros((count, count)))
-    folder = default_folder() if options.cache_folder is None else request.files.path(options.cache_folder)
-    warn = functools.partial(request.problems.warn, f"{request.where}.cache_folder")
+    where = f"{request.where}.cache_folder"
+    folder = default_folder() if options.cache_folder is None else request.files.path(options.cache_folder, where=where)
+    warn = functools.partial(request.problems.warn, where)
     cache = Cache(folder if options.cache_hours else None, options.cache_hours, warn)
     cache.prune()
     try:

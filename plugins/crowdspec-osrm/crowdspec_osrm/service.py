@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec_osrm.client import ServerError
+from crowdspec_osrm.client import ServerError, TooBigError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
-
-
-class TooBigError(ServerError):
-    """The server wants a smaller table."""
 
 
 class NoRoadError(Exception):
