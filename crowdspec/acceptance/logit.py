@@ -1,20 +1,27 @@
 """The log-odds of a yes are linear in the pay, the bundle and the driver."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from crowdspec.acceptance.base import Acceptance, ReservationPay
 from crowdspec.acceptance.bound import PayBound
-from crowdspec.base.arrays import Floats, Ints
+from crowdspec.base.arrays import Bools, Floats, Ints, Ragged
 from crowdspec.base.errors import Problems, did_you_mean, listed
 from crowdspec.base.options import Number, Options, Positive
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
+from crowdspec.market.columns import Ids
+from crowdspec.market.labels import Labels, as_text, matching
 from crowdspec.market.linear import Linear
 from crowdspec.market.market import Market
+from crowdspec.tables.cells import is_empty
+
+Weight = Number | dict[str, Number]
+_TASK_FIELDS = ("fare", "outsource_cost", "direct_distance", "load", "service_time")
 
 
 def log_odds(share: Floats) -> Floats:
@@ -61,8 +68,24 @@ class LogitClass(Options):
     """For each task in the bundle."""
     load: Number = 0.0
     """For each unit of the bundle's total load."""
-    attributes: dict[str, Number] = Field(default_factory=dict)
-    """For each unit of a numeric column of the drivers' table."""
+    attributes: dict[str, Weight] = Field(default_factory=dict)
+    """By column of the drivers' table: for each unit of a number, or a table with a coefficient for each word."""
+    task_attributes: dict[str, Weight] = Field(default_factory=dict)
+    """The same by column of the tasks' table, summed over the bundle."""
+
+    def _driver_weights(self, market: Market) -> dict[str, Weight]:
+        """A column that only the tasks have is theirs, since a table of past offers does not say whose it is."""
+        theirs = _task_columns(market).keys() - _driver_columns(market).keys() - self.task_attributes.keys()
+        return {column: weight for column, weight in self.attributes.items() if column not in theirs}
+
+    def _task_weights(self, market: Market) -> dict[str, Weight]:
+        own = self._driver_weights(market)
+        return self.task_attributes | {name: weight for name, weight in self.attributes.items() if name not in own}
+
+    def _task_scores(self, market: Market, tasks: Ints | slice = slice(None)) -> Floats:
+        """What each of these tasks adds to the log-odds through its attributes."""
+        columns = _task_columns(market)
+        return np.sum([_scores(columns[name][tasks], each) for name, each in self._task_weights(market).items()], 0)
 
 
 class Logit(Acceptance):
@@ -81,8 +104,8 @@ class Logit(Acceptance):
         if name == "intercept":
             for index, terms in enumerate(self.classes.values()):
                 if (rows := member == index).any():
-                    for column, weight in terms.attributes.items():
-                        values[rows] += weight * _driver_columns(market)[column][drivers][rows]
+                    for column, weight in terms._driver_weights(market).items():
+                        values[rows] += _scores(_driver_columns(market)[column][drivers][rows], weight)
         return values
 
     def reservation_pay(self, market: Market, bundles: Bundles) -> LogisticPay:
@@ -99,20 +122,24 @@ class Logit(Acceptance):
         utility = np.zeros(len(bundles))
         for name, values in predictors.items():
             utility += self.coefficient(market, name, drivers)[row] * values
+        for terms, members in self._minding_tasks(market, drivers):
+            rows = np.flatnonzero(members[row])
+            utility[rows] += _bundle_scores(market, terms, bundles.tasks.take(rows))
         return LogisticPay(utility, self.coefficient(market, "pay", drivers)[row])
 
     def pay_bound(self, market: Market) -> PayBound:
         names = ("intercept", "detour_time", "detour_distance", "tasks", "load", "pay")
         intercept, per_minute, per_distance, per_task, per_load, slope = (self.coefficient(market, n) for n in names)
         counted = ((per_task, np.ones(len(market.tasks))), (per_load, market.tasks.load))
-        utility = Linear(intercept, per_minute, per_distance, counted)
+        scored = [(members * 1.0, terms._task_scores(market)) for terms, members in self._minding_tasks(market)]
+        utility = Linear(intercept, per_minute, per_distance, (*counted, *scored))
+        rates = (per_minute, per_distance, per_task, per_load, *(scores for _, scores in scored))
         paid_above: Floats | float = np.inf
-        if market.travel.metric and all((rate <= 0).all() for rate in (per_minute, per_distance, per_task, per_load)):
+        if market.travel.metric and all((rate <= 0).all() for rate in rates):
             # No bundle is then liked more than the direct trip, which a stated duration may make look like a saving.
             saved, trips = np.zeros(len(slope)), market.trips
-            np.maximum.at(
-                saved, trips.driver, trips.baseline_time - market.travel.leg(trips.origin, trips.destination)[0]
-            )
+            direct = market.travel.leg(trips.origin, trips.destination)[0] / trips.speed_factor
+            np.maximum.at(saved, trips.driver, trips.baseline_time - direct)
             paid_above = (1 + np.exp(np.minimum(intercept - per_minute * saved, 500.0))) / slope
         return PayBound(utility * (-1 / slope), Linear(1 / slope), log_odds, paid_above)
 
@@ -128,17 +155,34 @@ class Logit(Acceptance):
             who = listed(drivers.ids.names(np.flatnonzero(drivers.class_name == name)))
             fault = f"the class {name!r} is not in acceptance.classes" if name else "no class is given"
             problems.error(market.where("drivers.class"), f"{fault} (driver {who}). {did_you_mean(name, self.classes)}")
-        columns = _driver_columns(market)
+        every_task = np.ones(len(market.tasks), bool)
         for index, (name, terms) in enumerate(self.classes.items()):
-            for column in terms.attributes if (member == index).any() else ():
-                where, values = market.where(f"acceptance.classes.{name}.attributes.{column}"), columns.get(column)
-                if values is None:
-                    problems.error(where, f"the drivers have no column {column!r}. {did_you_mean(column, columns)}")
-                elif values.dtype == object:
-                    problems.error(where, f"the drivers' column {column!r} holds text. Give numbers, or yes and no.")
-                elif len(empty := np.flatnonzero(np.isnan(values) & (member == index))):
-                    who = listed(drivers.ids.names(empty))
-                    problems.error(where, f"driver {who} has no {column}. Fill it in, or give the table a default.")
+            members = member == index
+            # With no table of drivers, a lone class serves the anonymous driver.
+            if not (members.any() or (len(self.classes) == 1 and not len(drivers))):
+                continue
+            where = market.where(f"acceptance.classes.{name}")
+            for column, weight in terms._driver_weights(market).items():
+                if fault := _fault("driver", _driver_columns(market), column, weight, drivers.ids, members):
+                    problems.error(f"{where}.attributes.{column}", fault)
+            for column, weight in terms._task_weights(market).items():
+                key = "task_attributes" if column in terms.task_attributes else "attributes"
+                if fault := _fault("task", _task_columns(market), column, weight, market.tasks.ids, every_task):
+                    problems.error(f"{where}.{key}.{column}", fault)
+                elif key == "attributes":
+                    message = "is no column of the drivers, so the tasks' is summed over the bundle."
+                    problems.warn(f"{where}.{key}.{column}", f"{message} If that is meant, move it to task_attributes.")
+
+    def _minding_tasks(self, market: Market, drivers: slice = slice(None)) -> list[tuple[LogitClass, Bools]]:
+        """Each class that reads a column of the tasks and has members among these drivers, with those members."""
+        classes = [
+            (at, terms) for at, terms in enumerate(self.classes.values()) if terms.attributes or terms.task_attributes
+        ]
+        minding = [(at, terms) for at, terms in classes if terms._task_weights(market)]
+        if not minding:
+            return []
+        member = self._class_of(market, drivers)
+        return [(terms, members) for at, terms in minding if (members := member == at).any()]
 
     def _class_of(self, market: Market, drivers: slice = slice(None)) -> Ints:
         names = market.drivers.class_name[drivers]
@@ -150,9 +194,46 @@ class Logit(Acceptance):
         return member
 
 
-def _driver_columns(market: Market) -> dict[str, Floats]:
+def _driver_columns(market: Market) -> Labels:
     drivers = market.drivers
     return drivers.attributes | {"value_of_time": drivers.value_of_time, "cost_per_distance": drivers.cost_per_distance}
+
+
+def _task_columns(market: Market) -> Labels:
+    return market.tasks.attributes | {name: getattr(market.tasks, name) for name in _TASK_FIELDS}
+
+
+def _scores(values: NDArray[Any], weight: Weight) -> Floats:
+    """What each cell adds to the log-odds; NaN for an empty one, or a word that has no coefficient."""
+    if not isinstance(weight, dict):
+        return weight * values
+    scores = np.full(len(values), np.nan)
+    for word, coefficient in weight.items():
+        scores[matching({"id": values}, {"id": word})] = coefficient
+    return scores
+
+
+def _bundle_scores(market: Market, terms: LogitClass, tasks: Ragged) -> Floats:
+    # Listings ask about a few bundles at a time, so the work must not grow with the number of other tasks.
+    if len(tasks.values) < len(market.tasks):
+        return np.asarray(np.bincount(tasks.owners, terms._task_scores(market, tasks.values), len(tasks)), float)
+    return tasks.total(terms._task_scores(market))
+
+
+def _fault(agent: str, columns: Labels, column: str, weight: Weight, ids: Ids, counted: Bools) -> str | None:
+    """Why a column cannot be weighed so for the `counted` drivers or tasks."""
+    if column not in columns:
+        return f"the {agent}s have no column {column!r}. {did_you_mean(column, columns)}"
+    values = columns[column]
+    if values.dtype == object and not isinstance(weight, dict):
+        remedy = "Give numbers, or yes and no; or give each word a coefficient, as in { bike = 0, van = 0.5 }."
+        return f"the {agent}s' column {column!r} holds text. {remedy}"
+    if len(empty := np.flatnonzero(is_empty(values) & counted)):
+        return f"{agent} {listed(ids.names(empty))} has no {column}. Fill it in, or give the table a default."
+    if isinstance(weight, dict) and len(unknown := np.flatnonzero(np.isnan(_scores(values, weight)) & counted)):
+        word, who = as_text(values[unknown[0]]), listed(ids.names(unknown[values[unknown] == values[unknown[0]]]))
+        return f"{word!r} has no coefficient ({agent} {who}). Give it one, or correct it. {did_you_mean(word, weight)}"
+    return None
 
 
 @hookimpl

@@ -33,9 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, meaning in _COLUMNS.items():
         flag = "--" + name.replace("_", "-")
         parser.add_argument(flag, metavar="COLUMN", required=name in ("accepted", "pay"), help=meaning)
-    parser.add_argument(
-        "--attribute", action="append", default=[], metavar="COLUMN", help="a number or a yes/no about the driver"
-    )
+    for flag, metavar, meaning in (
+        ("--attribute", "COLUMN", "a number, a yes/no or a word about the driver"),
+        ("--task-attribute", "COLUMN", "the same about the order; a number is the total over the offer's tasks"),
+        ("--yes", "WORD", "the cell that means accepted; any other is a refusal"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar=metavar, help=f"{meaning} (repeatable)")
     parser.add_argument("--json", action="store_true", help="print one JSON document, and nothing else, on stdout")
     reading = parser.add_argument_group("reading the file (detected unless given)")
     reading.add_argument("--sheet", help="a workbook's sheet, by name or by number from 1")
@@ -47,12 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.base.files import Files
     from crowdspec.experiments.fit import fit
+    from crowdspec.experiments.past_offers import Question
 
+    question = Question(arguments.attribute, arguments.task_attribute, arguments.yes)
     problems = Problems()
     try:
         with showing_progress() as progress:
             progress("Fitting")
-            result = fit(_source(arguments), arguments.attribute, Files(Path()), problems)
+            result = fit(_source(arguments), question, Files(Path()), problems)
     finally:
         for warning in problems.warnings:
             tell("warning", warning)
@@ -86,6 +91,8 @@ def _show(result: Fit, console: Console) -> None:
         console.print(literal(f"{title}: {counts}\n", "bold"))
         _show_coefficients(model, console)
         _show_calibration(model, console)
+    if result.left_out:
+        console.print(literal(f"Rows left out for an empty cell: {result.left_out:,}.\n"))
     if (chance := result.classes_p) is not None:
         verdict = "differ by more than noise" if chance < 0.05 else "are within noise of each other"
         console.print(literal(f"The classes {verdict} (likelihood ratio, p = {chance:.2g}).\n"))
@@ -101,8 +108,14 @@ def _show_coefficients(model: ClassFit, console: Console) -> None:
     for term, value in model.coefficients.items():
         error = model.standard_errors[term]
         interval = f"{value - Z_95 * error:.4g} to {value + Z_95 * error:.4g}"
-        table.add_row(*map(literal, (term, f"{value:.4g}", f"{error:.4g}", interval)))
+        table.add_row(*map(literal, (_label(term), f"{value:.4g}", f"{error:.4g}", interval)))
+    for term in model.baselines:
+        table.add_row(*map(literal, (_label(term), "0", "", "the baseline")))
     console.print(table, "")
+
+
+def _label(term: tuple[str, ...]) -> str:
+    return " = ".join(term[1:] or term)
 
 
 def _show_calibration(model: ClassFit, console: Console) -> None:

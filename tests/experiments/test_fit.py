@@ -104,6 +104,66 @@ def test_classes_are_recovered_and_the_printed_block_runs_in_a_spec(fit):
     assert market.acceptance.classes["keen"].model_dump(exclude_unset=True) == terms
 
 
+def test_words_for_yes_and_rows_with_gaps(fit):
+    took = ["Taken"] * 15 + ["done"] * 5 + ["declined"] * 70 + ["expired"] * 10 + ["taken"] * 60 + ["declined"] * 40
+    pay = [5] * 100 + [7] * 100
+    ran = fit("--json", "--yes", "taken", "--yes", "done", pay=[*pay, "", "", 5], took=[*took, "taken", "done", ""])
+    result = json.loads(ran.out)
+    assert result["coefficients"]["pay"] == pytest.approx(math.log((60 / 40) / (20 / 80)) / 2)
+    assert (result["offers"], result["accepted"], result["left_out"]) == (200, 80, 3)
+    assert "line 202: this row is left out for an empty cell, as 3 of 203 rows are: 'took' in 1" in ran.err
+    assert "'expired' all count as refusals" in ran.err
+
+
+def test_words_and_the_orders_columns_are_recovered_and_then_price_an_offer(fit):
+    random, size = np.random.default_rng(3), 12_000
+    pay, count, floors = random.uniform(0, 12, size), random.integers(1, 4, size), random.integers(0, 9, size)
+    rides, kinds = {"bike": 0, "e.van": 0.8, "on foot": -0.6}, {"food": 0, "bulky": -0.7}
+    ride, kind = random.choice(list(rides), size, p=[0.4, 0.3, 0.3]), random.choice(list(kinds), size, p=[0.6, 0.4])
+    cold = random.random(size) < 0.5
+    each = np.vectorize(kinds.get, [float])(kind) + 0.4 * cold - 0.3
+    took = answers(0.5 * pay + np.vectorize(rides.get, [float])(ride) + count * each - 0.2 * floors - 1)
+    options = [
+        "--tasks",
+        "n",
+        "--attribute",
+        "ride",
+        *(f"--task-attribute={name}" for name in ("floors", "kind", "cold")),
+    ]
+    columns = {"n": count, "ride": ride, "floors": floors, "kind": kind, "cold": np.where(cold, "yes", "no")}
+    printed = fit(*options, pay=pay, took=took, **columns).out
+    spec = tomllib.loads(printed[printed.index("[acceptance]") :])
+    [terms] = spec["acceptance"]["classes"].values()
+    of_ride, of_task = terms["attributes"]["ride"], terms["task_attributes"]
+    assert (of_ride, of_task["kind"]) == (pytest.approx(rides, abs=0.12), pytest.approx(kinds, abs=0.06))
+    assert [of_task["floors"], of_task["cold"], terms["tasks"]] == pytest.approx([-0.2, 0.4, -0.3], abs=0.06)
+
+    place = {"pickup": [0, 0], "dropoff": [3, 4], "outsource_cost": 10}
+    tasks = [
+        {"id": "a", "floors": 2, "kind": "bulky", "cold": True},
+        {"id": "b", "floors": 1, "kind": "food", "cold": 0},
+    ]
+    agents = {"tasks": [task | place for task in tasks], "drivers": [{"id": "d", "origin": [0, 0], "ride": "e.van"}]}
+    market = spec | {"agents": agents, "bundles": {"max_tasks": 2}, "mechanism": {"kind": "offers"}}
+    utility = terms["intercept"] + 2 * terms["tasks"] + of_ride["e.van"]
+    utility += 3 * of_task["floors"] + of_task["kind"]["bulky"] + of_task["cold"]
+    pays = np.linspace(0, 20, 20_001)
+    saving = ((20 - pays) / (1 + np.exp(-utility - terms["pay"] * pays))).max()
+    assert crowdspec.solve(market).to_dict()["objective"]["value"] == pytest.approx(saving, abs=1e-5)
+
+
+def test_a_class_has_coefficients_for_its_own_words_alone(fit):
+    random = np.random.default_rng(4)
+    pay, ride = random.uniform(0, 8, 800), [*random.choice(["bike", "van"], 400), *["moped"] * 400]
+    columns = {"pay": pay, "took": answers(pay - 4), "ride": ride, "kind": "a" * 400 + "b" * 400}
+    result = json.loads(fit("--json", "--class", "kind", "--attribute", "ride", **columns).out)
+    words = [set(model["coefficients"]["attributes"]["ride"]) for model in result["classes"].values()]
+    assert words == [{"bike", "van"}, {"moped"}]
+    # Five coefficients against four leave one degree of freedom.
+    gain = sum(model["log_likelihood"] for model in result["classes"].values()) - result["log_likelihood"]
+    assert result["classes_p"] == pytest.approx(math.erfc(math.sqrt(gain)))
+
+
 PAY = [1, 2, 3, 4, 5, 6, 7, 8]
 TOOK = [0, 1, 0, 0, 1, 0, 1, 1]
 
@@ -122,8 +182,11 @@ TOOK = [0, 1, 0, 0, 1, 0, 1, 1]
         ([], {"took": [1] * 8}, "every offer was accepted"),
         (["--class", "kind"], {"kind": "aaaaaabb"}, "class 'b': every offer"),
         ([], {"took": [*TOOK[:-1], "maybe"]}, "line 9, column 'took' (accepted): 'maybe'"),
-        (["--attribute", "van"], {"van": ["yes", ""] * 4}, "a value is needed"),
-        (["--attribute", "van"], {"van": "abcdefgh"}, "'a' is not a number"),
+        ([], {"took": ["taken", "declined"] * 4}, "with --yes"),
+        (["--yes", "takn"], {"took": ["taken", "declined"] * 4}, "Did you mean 'taken'"),
+        (["--attribute", "van"], {"van": [""] * 8}, "every row has an empty cell: 'van' in 8"),
+        (["--attribute", "age"], {"age": [*PAY[:-1], "n/a"]}, "'n/a' is not a number"),
+        (["--task-attribute", "kind"], {"kind": "aaaaaabb"}, "separated by 'kind' = 'b':"),
         (["--attribute", "load"], {"load": PAY}, "the model uses itself"),
         (["--load", "wieght"], {"weight": PAY}, "Did you mean 'weight'"),
         (["--delimiter", "ab"], {}, "one character"),
