@@ -14,7 +14,7 @@ from crowdspec.auditing import LIES, MARKETS
 from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.families import accepted, families_for, plain_market
 from crowdspec.auditing.properties import BOUNDS, STANDARD
-from crowdspec.auditing.report import Audit, Finding
+from crowdspec.auditing.report import EMPTY, Audit, Finding
 from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Auditor
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.hookspecs import hookimpl
@@ -120,7 +120,10 @@ def _search(
     # The first market stands in for a user's own: what is claimed on it says which claims are conditional.
     first = plain_market(_spec_of(subject, plugins), seed)
     search = Auditor(first, TimeBudget(None), seed, only)
-    return search.run(min(lies, LIES_PER_GENERATED_MARKET), MARKETS if markets is None else markets)
+    report = search.run(min(lies, LIES_PER_GENERATED_MARKET), MARKETS if markets is None else markets)
+    if report.empty and all(finding.holds is not False for finding in report.properties):
+        raise AssertionError(f"{report.mechanism}: {EMPTY.removeprefix('FAILED: ')}")
+    return report
 
 
 def _spec_of(subject: Subject, plugins: Iterable[object]) -> Spec:

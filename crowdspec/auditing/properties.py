@@ -83,7 +83,8 @@ def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | Non
     """A driver who, on the mechanism's simulated day, accepts less than its reservation pay."""
     day = case.day
     least, named = np.array(day.reservation_pay, float), np.flatnonzero(day.bundles.driver >= 0)
-    if len(named):
+    # A cancelled task is not driven to its end, and only the mechanism knows how far it was.
+    if len(named) and not day.summary.get("tasks_cancelled"):
         least[named] = case.market.drawn_reservation_pay(day.bundles.take(named))
     losses = np.nan_to_num(least - day.pay)
     if not len(losses) or losses[row := int(losses.argmax())] <= _tolerance(case, allocation):

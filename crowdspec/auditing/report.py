@@ -13,6 +13,10 @@ from crowdspec.base.terminal import printable
 from crowdspec.base.writing import write_files
 
 LIE_SCENARIO = "lie"
+EMPTY = (
+    "FAILED: nothing was assigned on any market, so no promise was put to the test. Raise the pay, or give the search "
+    "more markets or time."
+)
 NOT_A_PROOF = (
     "A search is not a proof: a property that held here may still break on a market or a lie that was not tried."
 )
@@ -111,14 +115,16 @@ class Audit:
     warnings: tuple[str, ...]
     """What reading and solving the spec warned of."""
     _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
+    empty: bool = False
+    """Whether nothing was assigned on any market, so that no promise was put to the test."""
 
     def __getitem__(self, name: str) -> Finding:
         return {finding.name: finding for finding in self.properties}[name]
 
     @property
     def passed(self) -> bool:
-        """False only if a property broke on a market where the mechanism claims it."""
-        return not any(finding.breaks_claim for finding in self.properties)
+        """False if a property broke on a market where the mechanism claims it, or if the audit is `empty`."""
+        return not self.empty and not any(finding.breaks_claim for finding in self.properties)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document."""
@@ -126,6 +132,7 @@ class Audit:
             "version": 1,
             "mechanism": self.mechanism,
             "passed": self.passed,
+            "empty": self.empty,
             "seed": self.seed,
             "generated_markets": self.generated_markets,
             "cut_short": self.cut_short,
@@ -157,7 +164,9 @@ class Audit:
         for finding in self.properties:
             lines += _evidence(finding)
         broken = ", ".join(finding.name for finding in self.properties if finding.breaks_claim)
-        ending = f"FAILED: the claim of {broken} is broken." if broken else "No claim was broken."
+        ending = (
+            f"FAILED: the claim of {broken} is broken." if broken else EMPTY if self.empty else "No claim was broken."
+        )
         return printable("\n".join([*lines, "", *(_wrapped(text) for text in (*self.notes, ending, NOT_A_PROOF))]))
 
 

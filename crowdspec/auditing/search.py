@@ -39,7 +39,7 @@ class Auditor:
         self._spec, self._budget, self._seed, self._own = spec, budget, seed, Case(spec, budget)
         self._tallies = {name: _Tally() for name in only or [*STANDARD, *self._own.claims]}
         self._notes: list[str] = []
-        self._markets = 0
+        self._markets, self._has_assigned = 0, False
 
     def run(self, lies: int, markets: int) -> Audit:
         stream = generated_markets(self._spec, self._seed) if markets else iter(())
@@ -51,13 +51,19 @@ class Auditor:
         findings = tuple(self._finding(name, tally) for name, tally in self._tallies.items())
         warnings, inputs = tuple(map(str, self._own.run.warnings)), tuple(self._spec.draft.files.inputs)
         kind, cut_short = self._spec.mechanism.kind, self._budget.cut_short
-        return Audit(kind, self._seed, findings, self._markets, cut_short, tuple(self._notes), warnings, inputs)
+        notes, is_empty = tuple(self._notes), not self._has_assigned
+        return Audit(kind, self._seed, findings, self._markets, cut_short, notes, warnings, inputs, is_empty)
+
+    def _judge_truth(self, case: Case) -> Verdicts:
+        verdicts, allocation = judge_truth(case, self._open(case)), case.truthful.allocation
+        self._has_assigned |= allocation is not None and bool(allocation.accepted.any())
+        return verdicts
 
     def _search_own_market(self, lies: int) -> None:
         own, doubt = self._own, "the audit's time limit is too short to solve and check it"
         with self._budget.phase(_TRUTH_SHARE):
             self._budget.progress("Solving the spec's market")
-            self._record_own(judge_truth(own, self._open(own)))
+            self._record_own(self._judge_truth(own))
             doubt = (own.truthful.allocation and own.truthful.allocation.no_guarantee) or ""
         if doubt:
             self._notes.append(f"The spec's own market gave no evidence on the claims: {doubt}.")
@@ -84,7 +90,7 @@ class Auditor:
             self._budget.progress(f"Generated markets: {self._markets:,} of {markets:,}")
             with contextlib.suppress(CrowdspecError):  # a market that is refused, or has no solution, is no evidence
                 case = Case(spec_like(self._spec, data), self._budget)
-                verdicts = judge_truth(case, self._open(case))
+                verdicts = self._judge_truth(case)
                 self._markets += 1
                 trials = self._lie_trials(case, LIES_PER_GENERATED_MARKET, self._markets)
                 for found in itertools.chain([verdicts], trials):

@@ -84,10 +84,7 @@ EXECUTABLES = {"glpk": by_glpk, "cbc": by_cbc}
 @contextlib.contextmanager
 def _folder_with(program: Program) -> Iterator[Path]:
     """A temporary folder that holds the program as a minimisation, since neither reads the sense of an MPS file."""
-    # GLPK refuses a whole column with a fractional bound.
-    lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
-    upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
-    highs = load(replace(program, value=-program.value, lower=lower, upper=upper))
+    highs = load(replace(program, value=-program.value))
     highs.changeObjectiveSense(highspy.ObjSense.kMinimize)
     with tempfile.TemporaryDirectory() as folder:
         if highs.writeModel(str(Path(folder, _MODEL))) == highspy.HighsStatus.kError:

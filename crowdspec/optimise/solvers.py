@@ -72,8 +72,13 @@ def _by_other(model: linopy.Model, run: Run, own_options: dict[str, Any]) -> Sol
     # A solver whose gap cannot be set calls a solution optimal within a gap of its own choosing.
     gap, nearly_out = run.solver.gap if name in _OPTION_NAMES else 1.0, (1 - _SAFE_SHARE) * run.remaining
     program = _as_program(model) if name in EXECUTABLES or Program.can_hold(model) else None
-    if program is not None and (program.lower > program.upper).any():
-        return Answer("infeasible").without_solution()
+    if program is not None:
+        # GLPK refuses a whole column with a fractional bound, and neither it nor CBC takes bounds that cross.
+        lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
+        upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
+        if (lower > upper).any():
+            return Answer("infeasible").without_solution()
+        program = replace(program, lower=lower, upper=upper)
     if name in EXECUTABLES and program is not None:
         answer = EXECUTABLES[name](program, run, options)
     else:

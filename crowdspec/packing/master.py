@@ -259,6 +259,8 @@ class Master:
     def tidy(self) -> None:
         """Take slack cuts, and all but the most promising idle columns, out of the solved LP."""
         highs, first_cut = self._highs, self.rows.count + self.rows.sides
+        if not highs.getNumNz():  # HiGHS solves such an LP with no basis, and crashes when asked for one
+            return
         basic = highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         slack = np.sort(-1 - basic[basic < -1 - first_cut]).astype(np.int32)
         if len(slack):

@@ -79,7 +79,7 @@ def test_the_seed_alone_decides_the_report():
 
 def test_a_search_that_time_ends_says_so(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr(budget.Budget, "_elapsed", lambda _: next(ticks))
+    monkeypatch.setattr(budget.TimeBudget, "_elapsed", lambda _: next(ticks))
     report = crowdspec.audit(GREEDY, markets=1000, time_limit=100)
     assert report.cut_short
     assert report.generated_markets < 100

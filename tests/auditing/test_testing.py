@@ -5,13 +5,35 @@ from hypothesis import given, settings
 
 from crowdspec import testing
 from tests.auditing.broken import PLUGINS, AboveTheFares, BelowTheBid, CostPlus, Crashes, EntryFee, PayAsBid, PlainVcg
+from tests.markets import line_market
+
+PAID = {"pay_per_task": 3, "pay_per_distance": 1}
+OTHER_METHODS = [
+    {"kind": "grab", "case": "random", **PAID},
+    {"kind": "assign", "bonus": True, "cancellation": True, **PAID},
+    {"kind": "assign", "bonus": True, "objective": "drivers"},
+    *({"kind": "offers", "method": method} for method in ("heuristic", "corridor", "sequential")),
+    {"kind": "posted_price", "bundling": "optimized", "rounds": 3, "increase": "optimal"},
+    *({"kind": "equilibrium", "method": method} for method in ("exact", "no_private_info")),
+    {"kind": "vcg", "tolerance": 0.5},
+]
+DEFAULTS = [{"kind": kind} | (PAID if kind in ("grab", "assign") else {}) for kind in testing.registered_mechanisms()]
 
 
-@pytest.mark.parametrize("kind", testing.registered_mechanisms())
-def test_every_registered_mechanism_keeps_its_claims(kind):
-    report = testing.assert_claims(kind, markets=10)
-    assert report.generated_markets == 10
+@pytest.mark.parametrize("mechanism", DEFAULTS + OTHER_METHODS, ids=str)
+def test_every_registered_mechanism_keeps_its_claims(mechanism):
+    report = testing.assert_claims(mechanism, markets=10)
+    assert (report.generated_markets, report.empty) == (10, False)
     assert report["feasible"].trials > 10
+
+
+def test_an_audit_that_sees_nothing_assigned_does_not_pass(cli, write_spec):
+    unpaid = line_market(mechanism={"kind": "grab"}, bundles={"max_detour_distance": 0.1})
+    unpaid["agents"]["tasks"].pop()
+    ran = cli("audit", write_spec(unpaid), "--markets", 0)
+    assert (ran.code, "nothing was assigned" in ran.out) == (1, True)
+    with pytest.raises(AssertionError, match="nothing was assigned"):
+        testing.assert_claims({"kind": "offers", "method": "sequential", "min_saving": 1e6}, markets=3)
 
 
 @pytest.mark.parametrize(

@@ -289,4 +289,4 @@ def _has(tasks: Words, task: int) -> bool:
 @kernel()
 def _lowest(word: np.uint64) -> int:
     """The place of the lowest bit."""
-    return np.int64(trailing_zeros(word))
+    return np.int64(trailing_zeros(word))  # type: ignore[return-value, call-arg]

@@ -20,6 +20,10 @@ class TurningBack:
         self._minutes, self._way = travel.between(self._origin, self._pickup)
         direct_minutes, self._direct = travel.leg(self._origin, self._home)
         onward_minutes, self._onward = travel.leg(self._pickup, self._home)
+        self._speed = trips.speed_factor[bundles.trip]
+        self._minutes, direct_minutes, onward_minutes = (
+            minutes / self._speed for minutes in (self._minutes, direct_minutes, onward_minutes)
+        )
         self._per_minute = market.drivers.value_of_time[bundles.driver] / 60
         self._per_distance = market.drivers.cost_per_distance[bundles.driver]
         self._baseline = self._priced(trips.baseline_time[bundles.trip], trips.baseline_distance[bundles.trip])
@@ -80,7 +84,7 @@ class TurningBack:
             foot = np.clip((way**2 + direct**2 - self._onward**2) / np.maximum(2 * way, 1e-100), -direct, direct)
             home = _mean_hypot(low * way - foot, high * way - foot, direct**2 - foot**2)
         distance = (low + high) / 2 * self._way + np.where(self._home >= 0, home, 0.0)
-        return self._priced(distance * travel.minutes_per_distance, distance) - self._baseline
+        return self._priced(distance * travel.minutes_per_distance / self._speed, distance) - self._baseline
 
 
 def pickup_places(market: Market, bundles: Bundles) -> Ints:

@@ -15,8 +15,12 @@ if TYPE_CHECKING:
     import linopy
 
 _MODELLED_PAIRINGS = 2_000_000
-_NODES = 100_000
-"""Without a time limit, HiGHS stops after this many nodes."""
+_NODE_PAIRINGS = 4_000_000
+"""Without a time limit, the integer program stops once its nodes times its pairings reach this."""
+_STEPS = 4e9
+"""The same for the search of open tasks, in its own steps: some tens of seconds."""
+_GLPK_SECONDS = 60
+"""GLPK has no limit on nodes."""
 # The tree is small and its leaves are solutions, so the solver's heuristics and restarts only cost time.
 _JUST_BRANCH: dict[str, Any] = {"mip_heuristic_effort": 0.0, "mip_allow_restart": False} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -39,10 +43,18 @@ def worst_matching(willing: sparse.csr_array, margins: Floats, run: Run) -> Matc
                 "mechanism.case", f"with over {_MODELLED_PAIRINGS:,} willing pairs, the worst case is only bounded."
             )
         else:
-            found, least = _by_model(willing, margins, floors >= profit, run)
+            run.progress("Seeking the worst case")
+            if run.solver.name == "highs" and (margins[willing.indices] >= 0).all():
+                found, least = _by_open_tasks(willing, margins, profit, run)
+            else:
+                found, least = _by_model(willing, margins, floors >= profit, run)
             bound = max(bound, min(profit, least))
             if found is not None and _profit(found, margins) < profit:
                 task_of, profit = found, _profit(found, margins)
+            if math.isinf(run.remaining) and not run.solver.gap and not is_closed(-profit, -bound):
+                run.warn(
+                    "mechanism.case", "the worst case is only bounded. Set solver.time_limit to search for longer."
+                )
     return Matching(task_of, 0.0 if is_closed(-profit, -bound) else profit - bound)
 
 
@@ -75,14 +87,39 @@ def worst_case_model(willing: sparse.csr_array, margins: Floats, busy: Bools) ->
     return model
 
 
+def _by_open_tasks(willing: sparse.csr_array, margins: Floats, profit: float, run: Run) -> tuple[Ints | None, float]:
+    """A matching that makes less than `profit`, if one is found, and a bound. No margin is negative."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    from crowdspec.mechanisms.tariff.left_open import heaviest_open
+
+    drivers, tasks = np.flatnonzero(np.diff(willing.indptr)), np.unique(willing.indices)
+    wants, total = willing[drivers][:, tasks], math.fsum(margins[tasks])
+    steps = _STEPS if math.isinf(run.remaining) else math.inf
+    left = heaviest_open(wants, margins[tasks], total - profit, steps, run)
+    if left.tasks is None:
+        return None, total - left.bound
+    # Those who want an open task must have another. The rest then take whatever is left of those others.
+    others, is_busy = np.flatnonzero(~left.tasks), wants @ left.tasks > 0
+    taken = np.full(len(drivers), -1)
+    taken[is_busy] = others[maximum_bipartite_matching(wants[is_busy][:, others], perm_type="column")]
+    for driver in np.flatnonzero(~is_busy):
+        if len(free := np.setdiff1d(wants[[driver]].indices, taken)):
+            taken[driver] = free[0]
+    task_of = np.full(willing.shape[0], -1)
+    task_of[drivers[taken >= 0]] = tasks[taken[taken >= 0]]
+    return task_of, total - left.bound
+
+
 def _by_model(willing: sparse.csr_array, margins: Floats, busy: Bools, run: Run) -> tuple[Ints | None, float]:
     """The worst matching found in which the `busy` drivers work, and a bound on such matchings."""
-    run.progress("Seeking the worst case")
-    is_open_ended = math.isinf(run.remaining)
-    options = _JUST_BRANCH | ({"mip_max_nodes": _NODES} if is_open_ended else {})
-    solution = solve_model(worst_case_model(willing, margins, busy), run, options={"highs": options})
-    if is_open_ended and solution.status in ("feasible", "unknown") and not run.solver.gap:
-        run.warn("mechanism.case", "the worst case is only bounded. Set solver.time_limit to search for longer.")
+    options: dict[str, dict[str, Any]] = {"highs": dict(_JUST_BRANCH)}
+    if math.isinf(run.remaining):
+        nodes = max(10, _NODE_PAIRINGS // willing.nnz)
+        options["highs"]["mip_max_nodes"] = nodes
+        options |= {"scip": {"limits/nodes": nodes}, "cbc": {"maxNodes": nodes}, "glpk": {"tmlim": _GLPK_SECONDS}}
+        options |= {"gurobi": {"NodeLimit": nodes}, "cplex": {"mip.limits.nodes": nodes}}
+    solution = solve_model(worst_case_model(willing, margins, busy), run, options=options)
     return _made_whole(willing, solution["paired"].values, margins) if solution.found else None, solution.bound
 
 

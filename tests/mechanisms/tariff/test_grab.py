@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 
 from benchmarks.tariff_paper import City
-from crowdspec.mechanisms.tariff.worst_case import _made_whole
+from crowdspec.mechanisms.tariff.worst_case import _made_whole, worst_case_model, worst_matching
+from crowdspec.plugin import solve_model
 from crowdspec.routing.listing import list_bundles
 from tests.brute_force import job_of, packings
 from tests.mechanisms.tariff.tariff_markets import (
@@ -77,3 +78,28 @@ def test_a_driver_takes_the_task_that_leaves_it_most_and_of_equals_the_first():
     spec = one_trip(kind="grab", case="random")
     spec["agents"]["tasks"] += [{"id": name, "pickup": [1, 0], "dropoff": [2, 0], "fare": 4} for name in "ab"]
     assert result_of(spec)["assignments"][0]["tasks"] == ["a"]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_search_of_open_tasks_agrees_with_the_integer_program(seed):
+    random = np.random.default_rng(seed)
+    drivers, tasks = random.integers(5, 13, 2)
+    willing = sparse.csr_array((random.random((drivers, tasks)) < random.uniform(0.15, 0.6)) * 1.0)
+    margins, run = random.integers(0, 9, tasks) * 1.0, job_of(one_trip(kind="grab")).run
+    worst = worst_matching(willing, margins, run)
+    pairs = [(driver, task) for driver, task in enumerate(worst.task_of) if task >= 0]
+    assert len({task for _, task in pairs}) == len(pairs)
+    assert all(willing[pair] for pair in pairs)
+    assert is_maximal(pairs, list(zip(*willing.nonzero(), strict=True)))
+    by_model = solve_model(worst_case_model(willing, margins, np.zeros(drivers, bool)), run).value
+    assert (sum(margins[task] for _, task in pairs), worst.slack) == pytest.approx((by_model, 0))
+
+
+def test_a_worst_case_that_stalls_ends_with_a_true_bound(monkeypatch):
+    spec = City.drawn(30, 30, 2, 10).spec(kind="grab")
+    exact = result_of(spec)
+    monkeypatch.setattr("crowdspec.mechanisms.tariff.worst_case._STEPS", 1.0)
+    stopped = result_of(spec)
+    assert (exact["status"], stopped["status"]) == ("optimal", "feasible")
+    assert stopped["objective"]["bound"] <= exact["objective"]["value"] <= stopped["objective"]["value"] + 1e-9
+    assert "only bounded" in str(stopped["warnings"])
