@@ -9,7 +9,7 @@ from benchmarks.harness import ROOT, SHARED, Table
 
 AREAS = [
     *("startup", "engine", "auctions", "audit", "offers", "tariffs", "posted", "market"),
-    *("experiments", "scaling", "release"),
+    *("experiments", "reading", "scaling", "release"),
 ]
 PAGE = ROOT / "docs" / "benchmarks.md"
 

@@ -21,7 +21,7 @@ from crowdspec.tables.spec import TableFile
 
 PUBLIC = {name: getattr(module, name) for module in (crowdspec, plugin, testing) for name in module.__all__}
 # Public classes hold these, under fields whose docstrings say that they are internal.
-INTERNAL = {"Draft", "Notation", "Registry", "SideModel"}
+INTERNAL = {"Calendar", "TimeNotation", "Draft", "Notation", "Registry", "SideModel"}
 
 
 def is_ours(thing):

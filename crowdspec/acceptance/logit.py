@@ -131,7 +131,9 @@ class Logit(Acceptance):
         names = ("intercept", "detour_time", "detour_distance", "tasks", "load", "pay")
         intercept, per_minute, per_distance, per_task, per_load, slope = (self.coefficient(market, n) for n in names)
         counted = ((per_task, np.ones(len(market.tasks))), (per_load, market.tasks.load))
-        scored = [(members * 1.0, terms._task_scores(market)) for terms, members in self._minding_tasks(market)]
+        scored = [
+            (members.astype(np.float64), terms._task_scores(market)) for terms, members in self._minding_tasks(market)
+        ]
         utility = Linear(intercept, per_minute, per_distance, (*counted, *scored))
         rates = (per_minute, per_distance, per_task, per_load, *(scores for _, scores in scored))
         paid_above: Floats | float = np.inf
@@ -163,12 +165,12 @@ class Logit(Acceptance):
                 continue
             where = market.where(f"acceptance.classes.{name}")
             for column, weight in terms._driver_weights(market).items():
-                if fault := _fault("driver", _driver_columns(market), column, weight, drivers.ids, members):
-                    problems.error(f"{where}.attributes.{column}", fault)
+                if flaw := _fault("driver", _driver_columns(market), column, weight, drivers.ids, members):
+                    problems.error(f"{where}.attributes.{column}", flaw)
             for column, weight in terms._task_weights(market).items():
                 key = "task_attributes" if column in terms.task_attributes else "attributes"
-                if fault := _fault("task", _task_columns(market), column, weight, market.tasks.ids, every_task):
-                    problems.error(f"{where}.{key}.{column}", fault)
+                if flaw := _fault("task", _task_columns(market), column, weight, market.tasks.ids, every_task):
+                    problems.error(f"{where}.{key}.{column}", flaw)
                 elif key == "attributes":
                     message = "is no column of the drivers, so the tasks' is summed over the bundle."
                     problems.warn(f"{where}.{key}.{column}", f"{message} If that is meant, move it to task_attributes.")

@@ -41,6 +41,8 @@ class _CheckedFile(IndexDataCacheFile):
 
 
 class KernelCache(FunctionCache):
+    _cache_file: _CheckedFile
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFile(

@@ -25,11 +25,17 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def announce(paths: list[Path], *, as_json: bool) -> None:
+def announce(
+    paths: list[Path], *, as_json: bool, first: str = "", commands: tuple[str, ...] = ("solve", "compare")
+) -> None:
     """Say what was written, the spec first, and what to do with it."""
     names = [str(path) for path in paths]
     if as_json:
         print(json.dumps({"spec": names[0], "files": names}))
     else:
-        steps = "".join(f"\n  crowdspec {command} {shlex.quote(names[0])}" for command in ("solve", "compare"))
-        print(printable(f"Wrote {', '.join(names)}. Next:{steps}").encode(errors="replace").decode())
+        steps = "".join(f"\n  crowdspec {command} {shlex.quote(names[0])}" for command in commands)
+        print(
+            printable(f"Wrote {', '.join(names)}. {first}{' ' * bool(first)}Next:{steps}")
+            .encode(errors="replace")
+            .decode()
+        )

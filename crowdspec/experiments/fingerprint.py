@@ -88,7 +88,7 @@ class _Walk:
     def _function(self, function: FunctionType) -> Iterator[Any]:
         codes = list(_codes(function.__code__))
         names = sorted({name for code in codes for name in code.co_names})
-        values = [function.__defaults__, function.__kwdefaults__]
+        values: list[Any] = [function.__defaults__, function.__kwdefaults__]
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # not yet assigned
                 values.append(cell.cell_contents)

@@ -8,6 +8,7 @@ from crowdspec.base.arrays import Ints, positions_within
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.limits import AGENT_CELLS, AGENTS, DEPOT_PAIRS
 from crowdspec.market.agents import Drivers, Tasks, Trips
+from crowdspec.market.column_slips import warn_of_unread_rules
 from crowdspec.market.columns import Roster
 from crowdspec.market.identity import read_counts
 from crowdspec.market.locations import Locations
@@ -16,6 +17,8 @@ from crowdspec.market.read_bids import read_bids
 from crowdspec.market.read_drivers import TripReader, read_drivers
 from crowdspec.market.read_tasks import read_depots, read_tasks, with_fees
 from crowdspec.market.sources import FIELDS, AgentTables
+from crowdspec.market.time_slips import warn_of_doubtful_times
+from crowdspec.market.timeline import Timeline
 from crowdspec.spec.spec import Spec
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import TravelRequest
@@ -36,11 +39,14 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
         )
 
     locations = Locations(spec.travel.locations, problems)
+    timeline = Timeline(tables)
+    warn_of_doubtful_times(tables, timeline)
+    warn_of_unread_rules(tables)
     depots = read_depots(tables, locations)
     _check_cells(tables, "tasks", len(tables.get("tasks")), len(depots))
-    tasks = read_tasks(tables, locations, depots, routed=not has_bids)
+    tasks = read_tasks(tables, locations, timeline, depots, routed=not has_bids)
     drivers = read_drivers(tables)
-    trip_reader = TripReader(tables, locations, drivers.ids, routed=not has_bids)
+    trip_reader = TripReader(tables, locations, timeline, drivers.ids, routed=not has_bids)
     task_counts = read_counts(tables.get("tasks"), tasks.ids)
     driver_counts = read_counts(tables.get("drivers"), drivers.ids)
     places = locations.number()
@@ -92,6 +98,8 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
         label=spec.draft.label,
         measures=tables.measures(),
         skills=tables.skills(),
+        calendar=timeline.calendar,
+        written={name: tables.own_columns(name) for name in ("tasks", "drivers")},
     )
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import Problems, did_you_mean
@@ -18,6 +19,7 @@ from crowdspec.base.files import Files
 from crowdspec.base.limits import TOLERANCE
 from crowdspec.market.agents import Depots, Drivers, Tasks, Trips
 from crowdspec.market.bundles import Bids, Bundles
+from crowdspec.market.calendar import Calendar
 from crowdspec.market.constraints import side_model_of
 from crowdspec.market.linear import Linear
 from crowdspec.market.side_model import SideModel
@@ -114,6 +116,10 @@ class Market:
     """The skills that some task needs."""
     extension: SideModel | None = None
     """What `[[rules]]`, or a model of the user's, add to the problem. Its class is internal, and may change."""
+    calendar: Calendar | None = None
+    """How times were written, unless as plain minutes. Its class is internal, and may change."""
+    written: dict[str, dict[str, NDArray[Any]]] = dataclasses.field(default_factory=dict)
+    """The user's own columns of `tasks` and `drivers`, as typed, for results to echo. Internal, and may change."""
 
     @cached_property
     def sides(self) -> SideModel:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import methodcaller
 
 import numpy as np
@@ -12,7 +13,9 @@ from crowdspec.market.columns import Ids
 from crowdspec.market.identity import read_ids
 from crowdspec.market.locations import LocationColumn, Locations
 from crowdspec.market.sources import RULES, AgentTables, later_field, rows_named, skills_of
+from crowdspec.market.timeline import Timeline
 from crowdspec.spec.sections import BundleRules
+from crowdspec.tables.cells import shown
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Travel
 
@@ -45,40 +48,59 @@ class _WrittenTrips:
 
     @classmethod
     def read(
-        cls, table: Table, driver: Ints, locations: Locations, capacities: list[str], *, durations: bool
+        cls,
+        table: Table,
+        driver: Ints,
+        locations: Locations,
+        timeline: Timeline,
+        capacities: list[str],
+        *,
+        durations: bool,
     ) -> "_WrittenTrips":
         numbers = {
-            "start": table.minutes("start"),
+            **{name: timeline.minutes(table, name) for name in ("start", "until", "end")},
             "duration": table.minutes("duration", minimum=0) if durations else np.full(len(table), np.nan),
             "max_tasks": table.numbers("max_tasks", minimum=0, whole=True),
             **{rule: table.numbers(rule, minimum=0) for rule in ("capacity", "max_detour_distance")},
             **{rule: table.minutes(rule, minimum=0) for rule in ("max_detour_time", "max_drive_time")},
         }
         readers: dict[str, Callable[[Table], Floats]] = {
-            **{name: methodcaller("minutes", name) for name in ("until", "end")},
             **{name: methodcaller("numbers", name, minimum=0) for name in capacities},
             "speed_factor": methodcaller("numbers", "speed_factor", minimum=SLOWEST, maximum=1 / SLOWEST),
             "max_pickup_visits": methodcaller("numbers", "max_pickup_visits", minimum=0, whole=True),
         }
         numbers |= {name: later_field(table, name, read, np.nan) for name, read in readers.items()}
+        for name in ("until", "end"):
+            table.warn(np.flatnonzero(numbers[name] < numbers["start"]), name, partial(_ends_too_soon, table, name))
         return cls(table, driver, locations.read(table, "origin"), locations.read(table, "destination"), numbers)
+
+
+def _ends_too_soon(table: Table, column: str, row: int) -> str:
+    return (
+        f"{shown(table.cells[column][row])} is before the start, so the driver can carry nothing. "
+        "Correct one of them; a time after midnight is written like 24:30."
+    )
 
 
 class TripReader:
     """Reads drivers' own trips and their alternatives at once, and joins them when travel is known."""
 
-    def __init__(self, tables: AgentTables, locations: Locations, ids: Ids, *, routed: bool) -> None:
+    def __init__(
+        self, tables: AgentTables, locations: Locations, timeline: Timeline, ids: Ids, *, routed: bool
+    ) -> None:
         self._ids, self._routed = ids, routed
+        tables.get("drivers").needed.update(tables.columns_of("origin"))
         self._capacities = [f"capacity_{measure}" for measure in tables.measures()]
         self._own = _WrittenTrips.read(
-            tables.get("drivers"), np.arange(len(ids)), locations, self._capacities, durations=False
+            tables.get("drivers"), np.arange(len(ids)), locations, timeline, self._capacities, durations=False
         )
         listed = tables.get("trips")
         listed.text("driver", required=True)
         alternatives = [(rows_named(listed, "driver", ids.written, "driver"), listed)]
         alternatives += [(np.full(len(table), row), table) for row, table in tables.inline_trips]
         self._alternatives = [
-            _WrittenTrips.read(table, rows, locations, self._capacities, durations=True) for rows, table in alternatives
+            _WrittenTrips.read(table, rows, locations, timeline, self._capacities, durations=True)
+            for rows, table in alternatives
         ]
         self._own_in_use = ~np.isin(self._own.driver, np.concatenate([rows for rows, _ in alternatives]))
         if routed:
@@ -90,6 +112,9 @@ class TripReader:
         for trips in self._alternatives:
             lacking[trips.driver[~trips.origin.present & (trips.driver >= 0)]] = True
         rows = np.flatnonzero(lacking & ~own.origin.present)
+        if len(rows) and own.table.from_file and not own.table.has(own.origin.column):
+            own.table.text(own.origin.column, required=True)  # which tells how to name the column
+            return
         if len(rows):
             rows = rows[own.table.text(own.origin.column)[rows] == ""]  # a faulty cell is already reported
         own.table.error(rows, own.origin.column, lambda row: f"driver {self._ids[row]!r} has no origin. Give one.")

@@ -1,5 +1,6 @@
 """The table of tasks, checked and typed."""
 
+from functools import partial
 from operator import methodcaller
 
 import numpy as np
@@ -10,7 +11,9 @@ from crowdspec.market.agents import Depots, Tasks
 from crowdspec.market.identity import read_ids
 from crowdspec.market.locations import Locations
 from crowdspec.market.sources import AgentTables, later_field, skills_of
+from crowdspec.market.timeline import Timeline
 from crowdspec.spec.sections import Outsourcing
+from crowdspec.tables.cells import shown
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Travel
 
@@ -20,22 +23,24 @@ def read_depots(tables: AgentTables, locations: Locations) -> Depots:
     return Depots(read_ids(table), locations.read(table, "location", required=True).places)
 
 
-def read_tasks(tables: AgentTables, locations: Locations, depots: Depots, *, routed: bool) -> Tasks:
+def read_tasks(tables: AgentTables, locations: Locations, timeline: Timeline, depots: Depots, *, routed: bool) -> Tasks:
     """Tasks as written. Their places are filled in when `locations` is numbered, and their fees by `with_fees`."""
     table = tables.get("tasks")
     ids = read_ids(table)
     pickup = locations.read(table, "pickup", required=routed and not len(depots))
-    ready, earliest = (table.minutes(column, default=-np.inf) for column in ("ready", "earliest"))
-    latest = table.minutes("latest", default=np.inf)
+    placed, ready, earliest = (timeline.minutes(table, name, -np.inf) for name in ("placed", "ready", "earliest"))
+    latest, pickup_latest = (timeline.minutes(table, name, np.inf) for name in ("latest", "pickup_latest"))
+    if tables.spec.document.outsourcing is None and not (table.has("fare") and table.has("outsource_cost")):
+        table.needed |= {"fare", "outsource_cost"}
     _check_order(table, "earliest", earliest, latest)
     _check_order(table, "ready", ready, latest)
     windows = [table.numbers(column, default=0.0) for column in tables.columns_of("window_cost")]
     measured = [f"load_{measure}" for measure in tables.measures()]
     loads = [later_field(table, name, methodcaller("numbers", name, minimum=0), 0.0) for name in measured]
-    pickup_latest = later_field(table, "pickup_latest", lambda t: t.minutes("pickup_latest"), np.inf)
-    if len(early := np.flatnonzero(pickup_latest < ready)):
-        message = "is before the task is ready, so nobody can collect it. Correct one of them."
-        table.problems.warn(table.where(early[0], "pickup_latest"), f"{pickup_latest[early[0]]:g} {message}")
+    # Nobody can collect an order before it has been placed.
+    ready = np.maximum(ready, placed)
+    for name, deadline in (("pickup_latest", pickup_latest), ("latest", np.where(ready > placed, np.inf, latest))):
+        table.warn(np.flatnonzero(deadline < ready), name, partial(_too_soon, table, name))
     return Tasks(
         ids=ids,
         pickup=pickup.places,
@@ -49,10 +54,10 @@ def read_tasks(tables: AgentTables, locations: Locations, depots: Depots, *, rou
         service_time=table.minutes("service_time", default=0.0, minimum=0),
         held_at=_held_at(table, depots, pickup.present),
         direct_distance=np.full(len(table), np.nan),
-        pickup_deadline=table.minutes("pickup_deadline", default=np.inf),
+        pickup_deadline=timeline.minutes(table, "pickup_deadline", np.inf),
         cancel_probability=table.numbers("cancel_probability", default=0.0, minimum=0, maximum=1),
         window_cost=np.column_stack(windows) if windows else np.empty((len(table), 0)),
-        placed=later_field(table, "placed", lambda t: t.minutes("placed"), -np.inf),
+        placed=placed,
         pickup_latest=pickup_latest,
         pickup_service_time=later_field(
             table, "pickup_service_time", lambda t: t.minutes("pickup_service_time", minimum=0), 0.0
@@ -118,13 +123,21 @@ def _warn_of_dead_ends(tasks: Tasks, table: Table, direct: Floats, travel: Trave
             return
 
 
+def _too_soon(table: Table, column: str, row: int) -> str:
+    return (
+        f"{shown(table.cells[column][row])} is before the task is placed and ready, so nobody can carry it. "
+        "Correct one of them; a time after midnight is written like 24:30."
+    )
+
+
 def _check_order(table: Table, column: str, first: Floats, latest: Floats) -> None:
     table.error(
         np.flatnonzero(latest < first),
         "latest",
         lambda row: (
-            f"{latest[row]:g} is before the task's {column} time, {first[row]:g}. "
-            "Correct one of them; a time after midnight is 1440 minutes or more."
+            f"{shown(table.cells['latest'][row])} is before the task's {column} time, "
+            f"{shown(table.cells[column][row])}. Correct one of them; a time after midnight is written like 24:30, "
+            "or with its date."
         ),
     )
 

@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,18 @@ from numpy.typing import NDArray
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.errors import InputError, Problems, did_you_mean, nearest
 from crowdspec.base.limits import TABLE_LINES
+from crowdspec.market.merging import merged
+from crowdspec.market.pairs import split_pairs
 from crowdspec.spec.messages import shown
 from crowdspec.spec.sections import BundleRules, Source, TableSource
 from crowdspec.spec.spec import Spec
+from crowdspec.tables.cells import fold
 from crowdspec.tables.reader import read_table
 from crowdspec.tables.spec import TableFile
 from crowdspec.tables.table import Table
+from crowdspec.tables.times import DATED_UNITS
 
+Read = TypeVar("Read")
 RULES = tuple(BundleRules.model_fields)
 LATER_FIELDS = {
     "tasks": ("placed", "pickup_latest", "pickup_service_time", "skills"),
@@ -42,6 +47,24 @@ FIELDS = {
     "bids": ("driver", "tasks", "amount"),
 }
 FIELDS = {name: tuple(dict.fromkeys([*own, *LATER_FIELDS.get(name, ())])) for name, own in FIELDS.items()}
+MOMENTS = {
+    "tasks": ("placed", "ready", "earliest", "latest", "pickup_latest", "pickup_deadline"),
+    "drivers": ("start", "until", "end"),
+    "trips": ("start", "until", "end"),
+}
+DEADLINES = ("latest", "pickup_latest", "pickup_deadline", "until", "end")
+DURATIONS = {
+    "tasks": ("service_time", "pickup_service_time"),
+    "drivers": ("max_detour_time", "max_drive_time"),
+    "trips": ("max_detour_time", "max_drive_time", "duration"),
+}
+_DROPPED_WITH = {
+    "ready": ("placed",),
+    "latest": ("pickup_latest", "pickup_service_time"),
+    "service_time": ("pickup_service_time",),
+    "max_detour_time": ("until",),
+}
+"""A spec that drops a benchmark's rule is rid of its companions too, which the first release did not read."""
 LOCATIONS = ("pickup", "dropoff", "origin", "destination", "location")
 SUFFIXES = {"xy": ("_x", "_y"), "latlon": ("_lat", "_lon"), "name": ("",)}
 _WRITTEN = {"xy": "[x, y]", "latlon": "{ lat = …, lon = … }", "name": "a place's name"}
@@ -75,6 +98,11 @@ class AgentTables:
             return self.tables[name]
         return Table.from_records([], label=self.spec.where(f"agents.{name}"), problems=self.problems)
 
+    def each(self) -> list[tuple[str, Table]]:
+        """Every table with its name, the tasks first. A driver's own trips are a table of `trips`."""
+        named = [(name, self.tables[name]) for name in FIELDS if name in self.tables]
+        return [*named, *(("trips", table) for _, table in self.inline_trips)]
+
     def columns_of(self, key: str) -> list[str]:
         """The columns that hold one field."""
         if key in LOCATIONS:
@@ -89,6 +117,11 @@ class AgentTables:
     def attributes(self, name: str) -> dict[str, NDArray[Any]]:
         table, known = self.get(name), set(self.known_columns(name)) - set(LATER_FIELDS[name])
         return {column: table.attribute(column) for column in table.columns if column not in known}
+
+    def own_columns(self, name: str) -> dict[str, NDArray[Any]]:
+        """The cells of the columns that are no field."""
+        table, known = self.get(name), set(self.known_columns(name))
+        return {column: cells for column, cells in table.cells.items() if column not in known}
 
     def measures(self) -> tuple[str, ...]:
         """Those that both a load and a capacity have."""
@@ -107,7 +140,7 @@ class AgentTables:
 
     def given(self) -> Iterator[tuple[str, str]]:
         """The name and the place of every table and field that is there."""
-        for name, table in [*self.tables.items(), *(("trips", table) for _, table in self.inline_trips)]:
+        for name, table in self.each():
             yield f"agents.{name}", self.spec.where(f"agents.{name}")
             for key in FIELDS[name]:
                 if present := [column for column in self.columns_of(key) if table.has(column)]:
@@ -122,12 +155,26 @@ class AgentTables:
         known = self.known_columns(name)
         if isinstance(source, TableFile):
             source = source.model_copy(update={"defaults": self._flat(source.defaults, f"{where}.defaults")})
-        table = read_table(
-            source, self.spec.draft.files, self.problems, where=where, fields=known, most_lines=TABLE_LINES
-        )
-        named = [*source.columns, *source.defaults] if isinstance(source, TableFile) else []
-        self._check_columns(name, table, strict=named)
+        places = [key for key in LOCATIONS if key in FIELDS[name] and key not in known]
+        files, options = self.spec.draft.files, TableFile.of(source)
+        table = read_table(source, files, self.problems, where=where, fields=[*known, *places], most_lines=TABLE_LINES)
+        for key in places:
+            split_pairs(table, key, self.columns_of(key))
+        if options.merge_rows:
+            table = merged(table, known)
+        self._check_units(name, table, options, f"{where}.units")
+        self._check_columns(name, table, strict=[*options.columns, *options.defaults])
         return table
+
+    def _check_units(self, name: str, table: Table, options: TableFile, where: str) -> None:
+        moments, durations = MOMENTS.get(name, ()), DURATIONS.get(name, ())
+        filtered = {fold(header) for header in options.where}
+        for column, unit in table.times.units.items():
+            if column in durations and unit in DATED_UNITS:
+                self.problems.error(where, f'{column} is a length of time, and cannot be in {unit!r}. Use "s".')
+            elif column not in (*moments, *durations) and fold(column) not in filtered:
+                hint = did_you_mean(column, [*moments, *durations])
+                self.problems.error(where, f"{column!r} is not a time of {name}, so it has no unit. {hint}")
 
     def _inline(self, name: str, rows: list[dict[str, Any]], label: str) -> Table:
         records = []
@@ -214,7 +261,8 @@ class AgentTables:
             columns = getattr(data, name)
             if columns is not None:
                 droppable += columns
-                dropped = {column for key in source.drop for column in self.columns_of(key)}
+                keys = [*source.drop, *(other for key in source.drop for other in _DROPPED_WITH.get(key, ()))]
+                dropped = {column for key in keys for column in self.columns_of(key)}
                 kept = {column: values for column, values in columns.items() if column not in dropped}
                 self.tables[name] = Table.from_columns(kept, label=f"{source.file}: {name}", problems=self.problems)
         for key in [key for key in source.drop if key not in droppable]:
@@ -256,17 +304,23 @@ def rows_named(table: Table, column: str, ids: NDArray[Any], what: str) -> Ints:
 
 def later_field(table: Table, column: str, read: Callable[[Table], Floats], default: float) -> Floats:
     """One of `LATER_FIELDS`, or a measure of load. A column that cannot be read so stays an attribute."""
-    if not table.has(column):
-        return np.full(len(table), default)
+    values = leniently(table, column, read) if table.has(column) else None
+    return np.full(len(table), default) if values is None else np.where(np.isnan(values), default, values)
+
+
+def leniently(table: Table, column: str, read: Callable[[Table], Read]) -> Read | None:
+    """What `read` gives; or None, and a warning, if it finds a fault. A column with a stated unit must be read."""
+    if column in table.times.units:
+        return read(table)
     faults = Problems(warnings=table.problems.warnings)
     values = read(dataclasses.replace(table, problems=faults))
     if not faults.errors:
-        return np.where(np.isnan(values), default, values)
+        return values
     fault = faults.errors[0]
     table.problems.warn(
         fault.where, f"{fault.message} Until then the column is only an attribute, and NOT read as {column}."
     )
-    return np.full(len(table), default)
+    return None
 
 
 def skills_of(table: Table, skills: tuple[str, ...]) -> Bools:

@@ -18,7 +18,8 @@ from crowdspec.base.terminal import as_text
 from crowdspec.base.writing import write_files
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Claim, Objective
-from crowdspec.outcome.rows import Row, as_json, assignment_rows, unassigned_rows
+from crowdspec.outcome.geojson import ROUTES_FILE, routes_geojson
+from crowdspec.outcome.rows import as_json, assignment_rows, own_columns, unassigned_rows
 from crowdspec.outcome.summary import summarise
 from crowdspec.outcome.tables import csv_tables, dataset, frames
 from crowdspec.outcome.text import print_outcome
@@ -33,9 +34,7 @@ RESULT_VERSION = 1
 class Outcome:
     """Who carries what for how much. `print` shows the summary that the command does."""
 
-    def __init__(
-        self, head: dict[str, Any], rows: Callable[[], dict[str, list[Row]]], inputs: Iterable[Path] = ()
-    ) -> None:
+    def __init__(self, head: dict[str, Any], rows: Callable[[], dict[str, Any]], inputs: Iterable[Path] = ()) -> None:
         # Rows are made on demand, since a million of them take far longer than the solve.
         self._head, self._make_rows, self._inputs = head, rows, list(inputs)
 
@@ -99,7 +98,7 @@ class Outcome:
         return dataset(self.to_dict())
 
     def to_dict(self, *, brief: bool = False) -> dict[str, Any]:
-        """The JSON document. `brief` leaves out `assignments` and `unassigned`."""
+        """The JSON document. `brief` leaves out `assignments`, `unassigned` and `attributes`."""
         return dict(self._head) if brief else self._head | self._rows
 
     def to_json(self, *, brief: bool = False) -> str:
@@ -107,13 +106,14 @@ class Outcome:
         return json.dumps(self.to_dict(brief=brief), allow_nan=False)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write result.json and the CSV tables into a folder."""
+        """Write result.json, routes.geojson and the CSV tables into a folder."""
         with _collector_paused():
             texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict())}
+            texts[ROUTES_FILE] = routes_geojson(self.to_dict())
         write_files({Path(folder, name): text for name, text in texts.items()}, self._inputs)
 
     @cached_property
-    def _rows(self) -> dict[str, list[Row]]:
+    def _rows(self) -> dict[str, Any]:
         with _collector_paused():
             return self._make_rows()
 
@@ -154,8 +154,9 @@ def outcome_of(
         "warnings": [str(warning) for warning in warnings],
     }
 
-    def rows() -> dict[str, list[Row]]:
-        return {"assignments": assignment_rows(market, allocation), "unassigned": unassigned_rows(market, allocation)}
+    def rows() -> dict[str, Any]:
+        tables = {"assignments": assignment_rows(market, allocation), "unassigned": unassigned_rows(market, allocation)}
+        return tables | ({"attributes": echoed} if (echoed := own_columns(market)) else {})
 
     return Outcome(as_json(head), rows, market.files.inputs)
 
@@ -194,4 +195,5 @@ def _collector_paused() -> Iterator[None]:
 def _from_document(document: dict[str, Any]) -> Outcome:
     head = dict(document)
     rows = {name: head.pop(name, []) for name in ("assignments", "unassigned")}
+    rows |= {"attributes": head.pop("attributes")} if "attributes" in head else {}
     return Outcome(head, lambda: rows)

@@ -1,17 +1,23 @@
 """An allocation's assignments and unassigned tasks, as the rows of the result."""
 
 import math
+import re
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.routing.evaluator import drive
+from crowdspec.tables.cells import as_text
 
 Row = dict[str, Any]
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
+_KINDS = ("pickup", "dropoff")
+_CLOCKS = {"clock": "time", "arrival_clock": "arrival", "departure_clock": "departure"}
 
 
 def assignment_rows(market: Market, allocation: Allocation) -> list[Row]:
@@ -58,6 +64,27 @@ def unassigned_rows(market: Market, allocation: Allocation) -> list[Row]:
     ]
 
 
+def own_columns(market: Market) -> dict[str, dict[str, Row]]:
+    """For `tasks` and `drivers`, if they have columns of the user's own: each written id's cells."""
+    echoed = {}
+    for name, ids in (("tasks", market.tasks.ids), ("drivers", market.drivers.ids)):
+        if columns := {column: _echoed(cells) for column, cells in market.written.get(name, {}).items()}:
+            rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+            echoed[name] = dict(zip(ids.written.tolist(), rows, strict=False))
+    return echoed
+
+
+def _echoed(cells: NDArray[Any]) -> list[Any]:
+    """Numbers where that loses nothing, as it would of the postcode 01067; and otherwise the text."""
+    texts = [
+        "" if cell != cell else "|".join(map(as_text, cell)) if isinstance(cell, list) else as_text(cell)
+        for cell in cells.tolist()
+    ]
+    if all(_NUMBER.fullmatch(text) for text in set(texts) - {""}):
+        return [None if not text else float(text) if "." in text else int(text) for text in texts]
+    return [text or None for text in texts]
+
+
 def routes_of(market: Market, bundles: Bundles) -> list[list[Row] | None]:
     """Each route's stops from origin to destination, with the time at which each is served; None without a route."""
     routes: list[list[Row] | None] = [None] * len(bundles)
@@ -67,18 +94,22 @@ def routes_of(market: Market, bundles: Bundles) -> list[list[Row] | None]:
     used = np.unique(np.concatenate([timetable.place, trips.origin, trips.destination]))
     written = {place: market.places.written(place) for place in used[used >= 0].tolist()}
     depots = market.depots.ids.names()
-    codes, served = routed.stops.values, timetable.served.tolist()
-    names = market.tasks.ids.names(np.maximum(codes, 0) // 2)
+    codes, calendar = routed.stops.values, market.calendar
+
+    def stop(kind: str, name: str | None, place: int, arrival: float, time: float, departure: float) -> Row:
+        row = {"stop": kind, "id": name, "place": written[place], "time": time}
+        row |= {"arrival": arrival, "wait": time - arrival, "departure": departure}
+        if calendar:
+            row |= {key: calendar.written(row[name]) for key, name in _CLOCKS.items()}
+        return row
+
     stops = [
-        {"stop": "depot", "id": depots[depot], "place": written[place], "time": time}
-        if code == DEPOT_STOP
-        else {"stop": "dropoff" if code % 2 else "pickup", "id": name, "place": written[place], "time": time}
-        for code, name, depot, place, time in zip(
+        stop("depot", depots[depot], *rest) if code == DEPOT_STOP else stop(_KINDS[code % 2], name, *rest)
+        for code, name, depot, *rest in zip(
             codes.tolist(),
-            names,
+            market.tasks.ids.names(np.maximum(codes, 0) // 2),
             routed.depot[routed.stops.owners].tolist(),
-            timetable.place.tolist(),
-            served,
+            *(each.tolist() for each in (timetable.place, timetable.arrival, timetable.served, timetable.departure)),
             strict=True,
         )
     ]
@@ -88,9 +119,9 @@ def routes_of(market: Market, bundles: Bundles) -> list[list[Row] | None]:
     for row, (first, last), (origin, start, destination, end) in zip(
         rows, pairwise(routed.stops.starts.tolist()), ends, strict=True
     ):
-        route = [{"stop": "origin", "id": None, "place": written[origin], "time": start}, *stops[first:last]]
+        route = [stop("origin", None, origin, start, start, start), *stops[first:last]]
         if destination >= 0:
-            route.append({"stop": "destination", "id": None, "place": written[destination], "time": end})
+            route.append(stop("destination", None, destination, end, end, end))
         routes[row] = route
     return routes
 

@@ -20,6 +20,24 @@ _LEAST_COLUMNS = {
 CSV_FILES = ("summary.csv", *(f"{name}.csv" for name in _LEAST_COLUMNS))
 
 
+class Echo:
+    """Sets the user's own columns beside a row of the result."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self._attributes: dict[str, dict[str, Row]] = document.get("attributes", {})
+
+    def beside(self, row: Row, table: str, name: str | None) -> Row:
+        """A column whose name the result uses itself gets a prefix, as in `task_reason`."""
+        if table not in self._attributes or name is None:
+            return row
+        rows = self._attributes[table]
+        own = rows.get(name) or rows.get(name.rpartition("#")[0], {})
+        return row | {f"{table[:-1]}_{key}" if key in row else key: value for key, value in own.items()}
+
+    def beside_stop(self, stop: Row) -> Row:
+        return self.beside(stop, "tasks", stop["id"] if stop["stop"] in ("pickup", "dropoff") else None)
+
+
 def frames(document: dict[str, Any]) -> dict[str, pd.DataFrame]:
     import pandas as pd
 
@@ -74,14 +92,18 @@ def dataset(document: dict[str, Any]) -> xr.Dataset:
 
 
 def _tables(document: dict[str, Any]) -> dict[str, list[Row]]:
-    assignments = document["assignments"]
+    assignments, echo = document["assignments"], Echo(document)
     stops = [
-        {"assignment": number, "driver": row["driver"], **_flat_stop(stop)}
+        echo.beside_stop({"assignment": number, "driver": row["driver"], **_flat_stop(stop)})
         for number, row in enumerate(assignments)
         for stop in row.get("route") or []
     ]
     without_routes = [{key: value for key, value in row.items() if key != "route"} for row in assignments]
-    return {"assignments": without_routes, "unassigned": document["unassigned"], "stops": stops}
+    return {
+        "assignments": [echo.beside(row, "drivers", row["driver"]) for row in without_routes],
+        "unassigned": [echo.beside(row, "tasks", row["task"]) for row in document["unassigned"]],
+        "stops": stops,
+    }
 
 
 def _flat_stop(stop: Row) -> Row:

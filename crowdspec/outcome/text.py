@@ -11,7 +11,7 @@ from crowdspec.base.terminal import figure, literal, new_table
 if TYPE_CHECKING:
     from rich.console import Console
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_STOPS = 40, 60
 _COUNTED = {"tasks", "drivers", "slots"}
 _SHORT_HEADINGS = {"accept_probability": "accepts", "detour_time": "detour\nmin", "detour_distance": "detour\ndist."}
 _STOP_MARKS = {"pickup": "+", "dropoff": "-", "depot": "@"}
@@ -28,6 +28,7 @@ def print_outcome(document: dict[str, Any], console: Console) -> None:
     _print_guarantees(document.get("guarantees", []), console)
     if document.get("assignments"):
         _print_assignments(document["assignments"], console)
+        _print_timetable(document["assignments"], console)
     if document.get("unassigned"):
         _print_unassigned(document["unassigned"], console)
 
@@ -84,6 +85,28 @@ def _print_assignments(rows: list[dict[str, Any]], console: Console) -> None:
         console.print("In a route, + is a pickup, - a drop-off and @ a depot.", style="dim")
     if len(rows) > len(shown):
         console.print(f"And {len(rows) - len(shown):,} more assignments; --out and --json have them all.", style="dim")
+
+
+def _print_timetable(rows: list[dict[str, Any]], console: Console) -> None:
+    """Where the spec has clock times."""
+    stops = [(row, stop) for row in rows[:_MOST_ROWS] for stop in row.get("route") or [] if "clock" in stop]
+    if not stops:
+        return
+    table = new_table(["driver", "stop", "arrives", "waits", "leaves"], right=[3])
+    for row, stop in stops[:_MOST_STOPS]:
+        first, last = stop["stop"] == "origin", stop["stop"] == "destination"
+        cells = [
+            figure(row["driver"]) if first else "",
+            f"{stop['stop']} {stop['id'] or ''}",
+            "" if first else stop["arrival_clock"],
+            f"{stop['wait']:.0f} min" if stop["wait"] >= 0.5 else "",
+            "" if last else stop["departure_clock"],
+        ]
+        table.add_row(*map(literal, cells))
+    console.print()
+    console.print(table)
+    if len(stops) > _MOST_STOPS or len(rows) > _MOST_ROWS:
+        console.print("--out and --json have every stop.", style="dim")
 
 
 def _is_informative(column: str, rows: list[dict[str, Any]]) -> bool:

@@ -20,6 +20,11 @@ _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\u2060\ufeff")
 class CellError(ValueError):
     """A cell cannot be read. The argument says why, and continues a sentence that starts with the cell's value."""
 
+    def __init__(self, fault: str, *, could_be_missing: bool = False) -> None:
+        super().__init__(fault)
+        self.could_be_missing = could_be_missing
+        """Whether the cell may be the file's way of saying that there is no value, as `NA` is."""
+
 
 def object_array(cells: Any) -> NDArray[np.object_]:
     """A flat array of the cells, even where they are lists."""

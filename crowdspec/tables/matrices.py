@@ -9,6 +9,7 @@ from crowdspec.base.arrays import Floats, Ints, Texts
 from crowdspec.base.errors import InputError, Problems, listed
 from crowdspec.base.files import Files
 from crowdspec.tables.cells import as_text, fold, object_array
+from crowdspec.tables.filters import without_missing
 from crowdspec.tables.grid import Grid, find_header
 from crowdspec.tables.layout import split_header
 from crowdspec.tables.measures import Measure
@@ -46,11 +47,14 @@ def read_pairs(source: str | TableFile, measure: Measure, files: Files, problems
     options = TableFile.of(source)
     fields = [*_END_NAMES, "value", "time", "distance"]
     grid = read_grid(options, files, problems, where=where, fields=fields)
+    if options.units or options.merge_rows or options.number_rows:
+        message = "`units`, `merge_rows` and `number_rows` do not apply to a matrix. For a unit, set travel.time_unit."
+        raise InputError.at(where, message)
     if options.columns or _is_long(grid):
         return _long(table_of(grid, options, problems, fields=fields), measure)
-    if options.rows or options.defaults:
-        raise InputError.at(where, "`rows` and `defaults` do not apply to a square table. Remove them.")
-    return _square(_with_corner(grid), options, measure, problems)
+    if options.rows or options.defaults or options.where:
+        raise InputError.at(where, "`rows`, `defaults` and `where` do not apply to a square table. Remove them.")
+    return _square(without_missing(_with_corner(grid), options.missing), options, measure, problems)
 
 
 def number_ends(table: Table, columns: tuple[str, str]) -> tuple[list[str], Ints, Ints]:

@@ -143,7 +143,7 @@ class NumberReader:
         if isinstance(cell, bool) or not isinstance(cell, int | float):
             raise CellError("is not a number. Write a number.")
         if cell != cell:
-            raise CellError("is not a number. Write a number, or leave it out.")
+            raise CellError("is not a number. Write a number.", could_be_missing=True)
         return float(cell) if abs(cell) < 1e300 else math.inf
 
     def _from_text(self, text: str) -> float:
@@ -152,7 +152,7 @@ class NumberReader:
         if number is None or value is None:
             if number and self._notation.declared and _marks([number]):
                 raise CellError(f"does not fit `decimal` = {self._notation.declared!r}. Change one of the two.")
-            raise CellError("is not a number. Write a number, or leave the cell empty if there is none.")
+            raise CellError("is not a number. Write a number.", could_be_missing=True)
         self._currency = self._currency or number.currency
         if number.currency not in ("", self._currency):
             raise CellError(f"is not in {self._currency}, as cells above it are. Use one currency.")

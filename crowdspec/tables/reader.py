@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crowdspec.base.errors import InputError, Problem, Problems, did_you_mean
+from crowdspec.base.errors import InputError, Problems, did_you_mean
 from crowdspec.base.files import Files
 from crowdspec.tables.cells import fold, is_empty, object_array, tidy
 from crowdspec.tables.delimited import read_delimited
+from crowdspec.tables.filters import matching_rows, without_missing
 from crowdspec.tables.grid import MOST_CELLS, Grid
+from crowdspec.tables.headers import spelling_of
 from crowdspec.tables.layout import split_header
 from crowdspec.tables.numbers import Notation
 from crowdspec.tables.spec import TableFile
 from crowdspec.tables.table import Table, as_cell
 from crowdspec.tables.text import decode
+from crowdspec.tables.times import TimeNotation
 from crowdspec.tables.workbook import is_workbook, read_workbook
 
 
@@ -31,10 +34,12 @@ def read_table(
     """The table in a CSV or Excel file. Raises `InputError` if the file cannot be read at all.
 
     `where` is the place that names the file. Headers match `fields` whatever their letter case, spaces and hyphens.
-    A text file of over `most_lines` is refused unless `rows` picks from it.
+    A text file of over `most_lines` is refused unless `rows` or `where` picks from it.
     """
     options = TableFile.of(source)
-    most_lines = most_lines if options.rows is None else MOST_CELLS
+    if options.merge_rows and "dropoff" not in {name.partition("_")[0] for name in fields}:
+        raise InputError.at(where, "`merge_rows` applies only to the table of tasks. Remove it.")
+    most_lines = most_lines if options.rows is None and not options.where else MOST_CELLS
     grid = read_grid(options, files, problems, where=where, fields=fields, most_lines=most_lines)
     return table_of(grid, options, problems, fields=fields)
 
@@ -50,7 +55,7 @@ def read_grid(
 ) -> Grid:
     """A file's cells. Its kind is told from its contents, since exports often carry the wrong extension."""
     data = files.read(options.file, where=where)
-    wanted = [*fields, *options.columns.values()]
+    wanted = [*fields, *options.columns.values(), *options.where]
     if is_workbook(data):
         return read_workbook(data, options.file, options.sheet, wanted, problems)
     if options.sheet is not None:
@@ -65,17 +70,27 @@ def read_grid(
 
 
 def table_of(grid: Grid, options: TableFile, problems: Problems, *, fields: Collection[str]) -> Table:
-    """The named columns of a grid, with the options' `columns`, `rows` and `defaults` applied."""
-    header, body = split_header(grid, [*fields, *options.columns.values()], problems)
-    notation = notation_of(body, options)
-    body = _chosen_rows(body, options.rows, problems)
+    """The named columns of a grid, with every option applied but `merge_rows`."""
+    header, body = split_header(grid, [*fields, *options.columns.values(), *options.where], problems)
+    body = without_missing(body, options.missing)
+    notation, lines = notation_of(body, options), body.lines
     positions = _positions(header, body, options, fields, problems)
+    times = TimeNotation(_units(options, header, positions, body.label), options.dates, list(body.cells.T))
+    units = {positions[name]: unit for name, unit in times.units.items() if name in positions}
+    for theirs, values in options.where.items():
+        at = _position(header, theirs, body.label, "to filter on")
+        body = matching_rows(body, at, theirs, values, times, units.get(at))
+    body = _chosen_rows(body, options.rows, problems)
+    if options.number_rows and "id" in positions:
+        positions["id in the file"] = positions.pop("id")
     cells: dict[str, NDArray[Any]] = {name: body.cells[:, at] for name, at in positions.items()}
+    if options.number_rows:
+        cells["id"] = (np.searchsorted(lines, body.lines) + 1).astype(str).astype(object)
     for name, value in options.defaults.items():
         filler = np.repeat(object_array([as_cell(value)]), len(body.cells))
         cells[name] = np.where(is_empty(cells[name]), filler, cells[name]) if name in cells else filler
     headers = {name: header[at] or name for name, at in positions.items()}
-    return Table(grid.label, cells, len(body.cells), problems, body.lines, grid.line_word, headers, notation)
+    return Table(grid.label, cells, len(body.cells), problems, body.lines, grid.line_word, headers, notation, times)
 
 
 def notation_of(body: Grid, options: TableFile) -> Notation:
@@ -101,11 +116,14 @@ def _positions(
     """Each column's name and its position in the file, in the file's order."""
     mapped = _mapped(header, body.label, options.columns)
     known = {fold(name): name for name in (*options.defaults, *fields)}
-    positions = dict(mapped)
+    positions, there = dict(mapped), {*mapped, *(known.get(fold(written)) for written in header)}
+    absent_axes = [name for name in fields if name not in there and name.endswith(("_lat", "_lon", "_x", "_y"))]
     for at, written in enumerate(header):
         if at in mapped.values() or not (written or _keeps_unnamed(header, at, body, problems)):
             continue
         name = known.get(fold(written), written) if written else f"column {at + 1}"
+        if name not in fields and (spelt := spelling_of(name, absent_axes)) and spelt not in positions:
+            name = spelt
         if name in positions:
             if name in fields and name not in mapped:
                 raise _twice(body.label, header, positions[name], at)
@@ -128,20 +146,35 @@ def _keeps_unnamed(header: list[str], at: int, body: Grid, problems: Problems) -
 
 
 def _mapped(header: list[str], label: str, columns: dict[str, str]) -> dict[str, int]:
-    positions, faults = {}, []
+    positions, faults = {}, Problems()
     for name, theirs in columns.items():
-        found = [at for at, written in enumerate(header) if written == tidy(theirs)]
-        found = found or [at for at, written in enumerate(header) if written and fold(written) == fold(theirs)]
-        if len(found) > 1 and theirs:
-            raise _twice(label, header, *found[:2])
-        if found:
-            positions[name] = found[0]
-        else:
-            hint = did_you_mean(theirs, filter(None, header))
-            faults.append(Problem(label, f"there is no column {theirs!r} to read as {name}. {hint}"))
-    if faults:
-        raise InputError(*faults)
+        try:
+            positions[name] = _position(header, theirs, label, f"to read as {name}")
+        except InputError as error:
+            faults.absorb(error)
+    faults.raise_if_any()
     return positions
+
+
+def _position(header: list[str], theirs: str, label: str, purpose: str) -> int:
+    found = [at for at, written in enumerate(header) if written == tidy(theirs)]
+    found = found or [at for at, written in enumerate(header) if written and fold(written) == fold(theirs)]
+    if len(found) > 1 and theirs:
+        raise _twice(label, header, *found[:2])
+    if not found:
+        hint = did_you_mean(theirs, filter(None, header))
+        raise InputError.at(label, f"there is no column {theirs!r} {purpose}. {hint}")
+    return found[0]
+
+
+def _units(options: TableFile, header: list[str], positions: dict[str, int], label: str) -> dict[str, str]:
+    """By our name for each column, though the option may use the file's."""
+    ours = {at: name for name, at in positions.items()}
+    units: dict[str, str] = {}
+    for name, unit in options.units.items():
+        is_ours = name in positions or name in options.defaults
+        units[name if is_ours else ours[_position(header, name, label, "to give a unit")]] = unit
+    return units
 
 
 def _twice(label: str, header: list[str], first: int, second: int) -> InputError:

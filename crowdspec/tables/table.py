@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crowdspec.base.arrays import Bools, Floats, Ints, Texts
-from crowdspec.base.errors import Problems, listed, nearest
+from crowdspec.base.errors import Problems, listed
 from crowdspec.base.limits import LARGEST_NUMBER
 from crowdspec.tables.cells import CellError, as_flag, as_text, is_empty, object_array, shown, tidy
 from crowdspec.tables.grid import check_size
+from crowdspec.tables.headers import header_for
 from crowdspec.tables.numbers import Notation, NumberReader
-from crowdspec.tables.times import TimeReader
+from crowdspec.tables.times import TimeNotation, TimeReader
 
 _ROWS_TOLD = 3
 
@@ -39,6 +40,10 @@ class Table:
     """Each column's header in the file."""
     notation: Notation = field(default_factory=Notation)
     """How the file writes numbers. Its class is internal, and may change."""
+    times: TimeNotation = field(default_factory=TimeNotation)
+    """How the file writes times. Its class is internal, and may change."""
+    needed: set[str] = field(default_factory=set)
+    """The columns that cannot do with an empty cell, so that no message suggests one."""
 
     @classmethod
     def from_records(cls, records: list[dict[str, Any]], *, label: str, problems: Problems) -> "Table":
@@ -46,7 +51,7 @@ class Table:
         names = dict.fromkeys(name for record in records for name in record)
         check_size(label, len(names) * len(records))
         cells = {name: object_array([as_cell(record.get(name)) for record in records]) for name in names}
-        return cls(label, cells, len(records), problems)
+        return cls(label, cells, len(records), problems, times=TimeNotation(columns=list(cells.values())))
 
     @classmethod
     def from_columns(
@@ -90,8 +95,12 @@ class Table:
         """Record a problem for the first few of `rows`, and count the rest."""
         for told, row in enumerate(map(int, rows[:_ROWS_TOLD]), 1):
             rest = len(rows) - told if told == _ROWS_TOLD else 0
-            more = f" The same goes for {rest:,} more {'row' if rest == 1 else 'rows'}." if rest else ""
-            self.problems.error(self.where(row, column), message(row) + more)
+            self.problems.error(self.where(row, column), message(row) + _and_others(rest))
+
+    def warn(self, rows: Ints, column: str | None, message: Callable[[int], str]) -> None:
+        """Record one warning, at the first of `rows`, and count the rest."""
+        if len(rows):
+            self.problems.warn(self.where(int(rows[0]), column), message(int(rows[0])) + _and_others(len(rows) - 1))
 
     def text(self, column: str, *, required: bool = False) -> Texts:
         """The cells as typed, with "" for an empty one."""
@@ -118,7 +127,7 @@ class Table:
         """The cells as numbers, with `default` for empty and faulty ones. A `coordinate` has no thousands."""
         cells = self._cells(column, required)
         reader = NumberReader(cells, self.notation, coordinate=coordinate)
-        values = self._converted(column, cells, reader, reader)
+        values = self._converted(column, cells, reader)
         if whole:
             self._reject(values, np.floor(values) < values, column, "is not a whole number. Write one.")
         return self._within(values, column, default, minimum, maximum)
@@ -128,9 +137,10 @@ class Table:
     ) -> Floats:
         """The cells as minutes. A clock time counts from midnight."""
         cells = self._cells(column, required)
-        reader = NumberReader(cells, self.notation)
-        times = TimeReader(reader)
-        values = self._converted(column, cells, reader, times)
+        times = TimeReader(
+            NumberReader(cells, self.notation), cells, self.times.units.get(column), self.times.is_moment
+        )
+        values = self._converted(column, cells, times)
         if times.has_clock and times.like_an_hour is not None:
             message = "is read as minutes, though other cells are clock times. If it is one too, write it like 17:30."
             self.problems.warn(self.where(None, column), f"{shown(times.like_an_hour)} {message}")
@@ -173,6 +183,7 @@ class Table:
             return np.full(self.size, math.nan)
         cells = self.cells[column]
         if required:
+            self.needed.add(column)
             self.error(np.flatnonzero(is_empty(cells)), column, lambda _: "a value is needed here. Fill it in.")
         return cells
 
@@ -180,16 +191,21 @@ class Table:
         if not self.from_file:
             return f"{column!r} is missing. Add it to every row."
         found = [self.headers.get(name, name) for name in self.cells]
-        header = nearest(column, found[:2000]) or "its header"
+        header = header_for(column, [header for name, header in self.headers.items() if name == header][:2000])
         return (
             f"there is no column {column!r} among {listed(found, 12)}. "
-            f'Add it, or name it with columns = {{ {column} = "{header}" }}.'
+            f'Add it, or name it with columns = {{ {column} = "{header or "its header"}" }}'
+            + (", or set number_rows = true." if column == "id" else ".")
         )
 
-    def _converted(
-        self, column: str, cells: NDArray[Any], reader: NumberReader, convert: Callable[[Any], float]
-    ) -> Floats:
-        values = reader.at_once() if cells.dtype == object else cells.copy()
+    def _if_missing(self, column: str) -> str:
+        if column in self.needed:
+            return ""
+        remedy = "empty the cell, or list it in the table's `missing`" if self.from_file else "leave it out"
+        return f" If it stands for no value, {remedy}."
+
+    def _converted(self, column: str, cells: NDArray[Any], convert: NumberReader | TimeReader) -> Floats:
+        values = convert.at_once() if cells.dtype == object else cells.copy()
         if values is not None:
             return values
         values = np.full(self.size, math.nan)
@@ -201,7 +217,7 @@ class Table:
                 try:
                     result = convert(cell)
                 except CellError as fault:
-                    result = str(fault)
+                    result = str(fault) + (self._if_missing(column) if fault.could_be_missing else "")
                 if isinstance(cell, str):
                     known[cell] = result
             if isinstance(result, str):
@@ -212,7 +228,10 @@ class Table:
         return values
 
     def _within(self, values: Floats, column: str, default: float, least: float | None, most: float | None) -> Floats:
-        too_large = f"is beyond the limit of {LARGEST_NUMBER:g}. Use a larger unit, or leave it empty for none."
+        too_large = f"is beyond the limit of {LARGEST_NUMBER:g}. Use a larger unit."
+        if self.times.is_moment:
+            too_large += f' If it counts milliseconds since 1970, set units = {{ {column} = "unix_ms" }}.'
+        too_large += self._if_missing(column)
         self._reject(values, np.abs(values) > LARGEST_NUMBER, column, too_large)
         if least is not None:
             self._reject(values, values < least, column, f"is too small. It must be at least {least:g}.")
@@ -226,6 +245,10 @@ class Table:
 
     def _refuse(self, wrong: Bools, column: str, fault: str) -> None:
         self.error(np.flatnonzero(wrong), column, lambda row: f"{shown(self.cells[column][row])} {fault}")
+
+
+def _and_others(rows: int) -> str:
+    return f" The same goes for {rows:,} more {'row' if rows == 1 else 'rows'}." if rows else ""
 
 
 def as_cell(value: Any) -> Any:

@@ -52,10 +52,13 @@ def test_out_never_overwrites_an_input(cli, write_spec, tmp_path):
         (["--set", 'constraints=[{measure="tasks",at_least=3}]'], 3, "constraints[1]"),
     ],
 )
-def test_a_failure_has_its_exit_code_and_prints_nothing_on_stdout(cli, write_spec, arguments, code, words):
-    ran = cli("solve", write_spec(TOY), "--json", *arguments)
+def test_a_failure_has_its_exit_code_and_under_json_a_document(cli, write_spec, arguments, code, words):
+    ran = cli("solve", write_spec(TOY), *arguments)
     assert (ran.code, ran.out) == (code, "")
     assert words in ran.err
+    document = json.loads(cli("solve", write_spec(TOY), "--json", *arguments).out)
+    assert document["exit_code"] == code
+    assert words in str(document["errors"])
 
 
 def test_a_misspelt_command_gets_a_hint(cli):

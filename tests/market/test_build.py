@@ -119,7 +119,7 @@ def test_other_columns_are_kept_as_attributes():
         ({f"{TASK}.count": 10**9}, "over the limit of 5,000,000"),
         ({f"{TASK}.count": 2, "agents.tasks[2].id": "a#2"}, "also the id of a copy"),
         ({f"{DRIVER}.origin": None}, "driver 'd' has no origin"),
-        ({f"{DRIVER}.destination": None, f"{DRIVER}.destination_x": 3}, "destination_y: is empty"),
+        ({f"{DRIVER}.destination": None, f"{DRIVER}.destination_x": 3}, "'destination_y' is missing"),
         ({"agents.trips": [{"driver": "dd"}]}, "there is no driver 'dd'. Did you mean 'd'"),
         ({"agents.drivers": None}, "agents.drivers: is missing"),
         ({"agents.bids": [{"driver": "x", "tasks": ["a"], "amount": 1}]}, "there is no driver 'x'"),

@@ -49,7 +49,8 @@ GRUBHUB = {
     "day/orders.txt": "order\tx\ty\tplacement_time\trestaurant\tready_time\no1\t5\t6\t100\tr2\t110\n",
     "day/restaurants.txt": "restaurant\tx\ty\nr1\t0\t0\nr2\t2\t2\n",
     "day/couriers.txt": "courier\tx\ty\ton_time\toff_time\nc1\t9\t8\t30\t150\n",
-    "day/instance_parameters.txt": "meters_per_minute\tdropoff service minutes\tmaximum click-to-door\n300\t4\t90\n",
+    "day/instance_parameters.txt": "meters_per_minute\tdropoff service minutes\tmaximum click-to-door"
+    "\tpickup service minutes\n300\t4\t90\t3\n",
 }
 
 
@@ -71,7 +72,14 @@ def test_solomon_keeps_ids_and_fractions():
 
 def test_li_and_lim_pairs_a_pickup_with_its_delivery():
     data = load(LiLim, LILIM, "name")
-    times = {"ready": 10, "earliest": 40, "latest": 90, "service_time": 5}
+    times = {
+        "ready": 10,
+        "earliest": 40,
+        "latest": 90,
+        "service_time": 5,
+        "pickup_latest": 30,
+        "pickup_service_time": 2,
+    }
     assert rows(data.tasks) == [{"id": "2", "pickup": "2", "dropoff": "1", "load": 6, **times}]
     assert data.matrix[1][0, 1] == 5
 
@@ -129,7 +137,8 @@ def test_grubhub(file):
     data = load(Grubhub, GRUBHUB, file=file)
     task = rows(data.tasks)[0]
     assert [task[key] for key in ("pickup_x", "dropoff_y", "ready", "latest", "service_time")] == [2, 6, 110, 190, 4]
-    assert rows(data.drivers) == [{"id": "c1", "origin_x": 9, "origin_y": 8, "start": 30, "max_detour_time": 120}]
+    assert rows(data.drivers) == [{"id": "c1", "origin_x": 9, "origin_y": 8, "start": 30, "until": 150}]
+    assert (task["placed"], task["pickup_service_time"]) == (100, 3)
     assert data.speed == 18000
 
 

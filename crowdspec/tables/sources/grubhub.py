@@ -24,7 +24,8 @@ _PARTS = {
     "instance_parameters.txt": {},
 }
 _PARAMETERS = ("meters_per_minute", "dropoff service minutes", "maximum click-to-door")
-_FIELDS = ("x", "y", "restaurant", "placement_time", "ready_time", "on_time", "off_time", *_PARAMETERS)
+_AT_PICKUP = "pickup service minutes"
+_FIELDS = ("x", "y", "restaurant", "placement_time", "ready_time", "on_time", "off_time", *_PARAMETERS, _AT_PICKUP)
 
 
 class Grubhub(FileFormat):
@@ -50,15 +51,16 @@ class Grubhub(FileFormat):
             {"id": nodes.names[homes]} | nodes.columns("pickup", pickups) | nodes.columns("dropoff", homes)
         )
         tasks |= {
+            "placed": placed,
             "ready": ready,
+            "pickup_service_time": np.full(len(orders), parameters.numbers(_AT_PICKUP, default=0, minimum=0)[0]),
             "latest": np.maximum(due, ready),
             "service_time": np.full(len(orders), service),
             "restaurant": named,
             "placement_time": placed,
         }
         drivers: NamedColumns = {"id": nodes.names[starts]} | nodes.columns("origin", starts)
-        # With no destination the whole route is detour, so this limit ends it within the shift.
-        drivers |= {"start": on_time, "max_detour_time": _numbers(couriers, "off_time") - on_time}
+        drivers |= {"start": on_time, "until": _numbers(couriers, "off_time")}
         problems.raise_if_any()
         late = listed(nodes.names[homes][ready > due])
         warnings = (f"ready only after the maximum click-to-door, so due when ready: {late}.",) if late else ()

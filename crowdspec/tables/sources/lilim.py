@@ -10,7 +10,6 @@ from crowdspec.tables.source import FileFormat, NamedColumns, SourceData
 from crowdspec.tables.sources.nodes import Nodes
 
 _FIELDS = ("id", "x", "y", "demand", "earliest", "latest", "service_time", "pickup", "delivery")
-_NOT_APPLIED = "a task has no latest time or service time at its pickup, so the file's are not applied."
 
 
 class LiLim(FileFormat):
@@ -43,5 +42,6 @@ class LiLim(FileFormat):
         tasks |= nodes.columns("dropoff", deliveries)
         tasks |= {"load": table.numbers("demand")[pickups], "ready": table.numbers("earliest")[pickups]}
         tasks |= {field: table.numbers(field)[deliveries] for field in ("earliest", "latest", "service_time")}
+        tasks |= {f"pickup_{field}": table.numbers(field)[pickups] for field in ("latest", "service_time")}
         table.problems.raise_if_any()
-        return SourceData(tasks, depots=nodes.depots(rows[:1]), matrix=nodes.straight_lines(), warnings=(_NOT_APPLIED,))
+        return SourceData(tasks, depots=nodes.depots(rows[:1]), matrix=nodes.straight_lines())

@@ -1,6 +1,6 @@
 import pytest
 
-from crowdspec.market.headers import guess_column, guess_columns, spelling_of
+from crowdspec.tables.headers import guess_column, guess_columns, spelling_of
 
 OURS = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon", "location_lat", "service_time")
 

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from crowdspec.base.errors import nearest
 from crowdspec.tables.cells import fold
 
 _AXES = {
@@ -160,6 +161,14 @@ def guess_columns(headers: Iterable[str], table: str) -> dict[str, str]:
             chosen[column] = header
     # Beside its coordinates, a column such as `Restaurant` is only the place's name.
     return {column: header for column, header in chosen.items() if not {f"{column}_lat", f"{column}_x"} & set(chosen)}
+
+
+def header_for(column: str, headers: list[str]) -> str | None:
+    """The header that a column which is absent might be read from."""
+    guesses = {header: {guess_column(header, table) for table in _NAMES} - {None} for header in headers}
+    likely = next((header for header, columns in guesses.items() if column in columns), None)
+    # A header that stands for something else, such as the other axis of the same place, is no candidate.
+    return likely or nearest(column, [header for header, columns in guesses.items() if not columns])
 
 
 def _words(header: str) -> list[str]:
