@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from crowdspec.auditing import audit
     from crowdspec.base.errors import CrowdspecError, InputError, NoSolutionError
+    from crowdspec.dispatch.dispatcher import Dispatcher, Offer
+    from crowdspec.dispatch.simulation import simulate
     from crowdspec.experiments.compare import compare
     from crowdspec.experiments.sweep import sweep
     from crowdspec.hookspecs import hookimpl
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CrowdspecError",
+    "Dispatcher",
     "InputError",
     "NoSolutionError",
+    "Offer",
     "Outcome",
     "Spec",
     "audit",
@@ -28,6 +32,7 @@ __all__ = [
     "load",
     "model",
     "read_result",
+    "simulate",
     "solve",
     "sweep",
 ]
@@ -36,6 +41,8 @@ __all__ = [
 _NAMES_IN_MODULE = {
     "auditing": ["audit"],
     "base.errors": ["CrowdspecError", "InputError", "NoSolutionError"],
+    "dispatch.dispatcher": ["Dispatcher", "Offer"],
+    "dispatch.simulation": ["simulate"],
     "experiments.compare": ["compare"],
     "experiments.sweep": ["sweep"],
     "hookspecs": ["hookimpl"],

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from crowdspec.acceptance.base import Acceptance
     from crowdspec.design.mechanism import Mechanism
+    from crowdspec.design.property import Property
     from crowdspec.design.rule import Rule
     from crowdspec.market.market import Market
     from crowdspec.routing.problem import RouteOracle
@@ -55,6 +56,12 @@ def crowdspec_file_formats() -> list[type[FileFormat]]:
 @hookspec
 def crowdspec_rules() -> list[type[Rule]]:
     """Classes that the `kind` of a `[[rules]]` entry may name."""
+    raise NotImplementedError
+
+
+@hookspec
+def crowdspec_properties() -> list[type[Property]]:
+    """Classes that test a claim in the audit."""
     raise NotImplementedError
 
 

@@ -13,6 +13,7 @@ from crowdspec.design.bidding import Bidding
 from crowdspec.design.clarke import Pivots, clarke_pivots
 from crowdspec.design.games import Game, Lie, Report, Share
 from crowdspec.design.mechanism import Mechanism
+from crowdspec.design.property import Breach, Property
 from crowdspec.design.rule import Rule
 from crowdspec.hookspecs import hookimpl
 from crowdspec.market.bundles import Bundles
@@ -24,6 +25,7 @@ from crowdspec.optimise.modelling import new_model
 from crowdspec.optimise.solution import MatrixSolution, ModelSolution, solve_matrix, solve_model
 from crowdspec.outcome.allocation import Allocation, Claim, Objective, Realised
 from crowdspec.outcome.rows import routes_of
+from crowdspec.outcome.summary import work_figures
 from crowdspec.packing.engine import pack
 from crowdspec.packing.export import packing_model
 from crowdspec.packing.problem import Packed, Packing, added_rules, is_unconstrained
@@ -31,6 +33,7 @@ from crowdspec.packing.reasons import Reason
 from crowdspec.packing.scan import Turns
 from crowdspec.packing.selection import select
 from crowdspec.packing.valuation import Selection, Valuation
+from crowdspec.routing.delay import delay_cost
 from crowdspec.routing.evaluator import Timetable, drive
 from crowdspec.routing.listing import Listing, list_bundles
 from crowdspec.routing.problem import RouteOracle, Routes, RoutingProblem
@@ -47,6 +50,7 @@ __all__ = [
     "Auction",
     "Bidding",
     "Bools",
+    "Breach",
     "Bundles",
     "Claim",
     "Columns",
@@ -76,6 +80,7 @@ __all__ = [
     "Pivots",
     "Places",
     "Problems",
+    "Property",
     "Ragged",
     "Realised",
     "Reason",
@@ -102,6 +107,7 @@ __all__ = [
     "added_rules",
     "budget_claim",
     "clarke_pivots",
+    "delay_cost",
     "did_you_mean",
     "drive",
     "hookimpl",
@@ -116,6 +122,7 @@ __all__ = [
     "select",
     "solve_matrix",
     "solve_model",
+    "work_figures",
 ]
 
 for _public in [*(globals()[name] for name in __all__), Listing, Turns]:

@@ -21,6 +21,7 @@ HOOK_OF_ROLE = {
     "routing": "crowdspec_route_oracles",
     "format": "crowdspec_file_formats",
     "rule": "crowdspec_rules",
+    "property": "crowdspec_properties",
 }
 HOOKS = [*HOOK_OF_ROLE.values(), "crowdspec_extend_model"]
 # By name, since these classes stand in the layers above.
@@ -31,6 +32,7 @@ _BASE_OF_ROLE = {
     "routing": "RouteOracle",
     "format": "FileFormat",
     "rule": "Rule",
+    "property": "Property",
 }
 
 

@@ -12,14 +12,20 @@ from crowdspec.base.errors import InputError, Problems, listed
 from crowdspec.base.files import digests
 from crowdspec.base.progress import logged
 from crowdspec.design.allocating import Allocated, allocated
+from crowdspec.design.claims import claims_of
+from crowdspec.design.day_checks import check_day
 from crowdspec.design.mechanism import Mechanism
 from crowdspec.market.build import build_market
+from crowdspec.market.calendar import Calendar
 from crowdspec.market.constraints import check_constraints
+from crowdspec.market.earnings import check_pay_rules
 from crowdspec.market.market import Market
 from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
 from crowdspec.run import Progress, Run
+from crowdspec.spec.operations import Day
+from crowdspec.spec.provenance import provenance
 from crowdspec.spec.spec import Draft, Spec, SpecLike, keyed
 
 if TYPE_CHECKING:
@@ -115,22 +121,54 @@ class Job:
             allocation,
             mechanism=mechanism.kind,
             name=self.spec.document.name,
-            claims=mechanism.claims(self.market, self.run),
+            claims=claims_of(mechanism, self.market, self.run),
             warnings=self.run.warnings,
+            basis=self._basis(allocation),
+            provenance=provenance(self.spec.draft, self.spec.scenario, self.spec.settings),
         )
 
+    def _basis(self, allocation: Allocation) -> dict[str, Any]:
+        """What a reader must know to take the figures rightly."""
+        market, mechanism, agents = self.market, self.spec.mechanism, self.spec.document.agents
+        is_day, is_uncertain = market.schedule is not None, market.bids is None and not market.acceptance.certain
+        drawn = {
+            "the market": agents.generate is not None or any(getattr(table, "sample", None) for _, table in agents),
+            "what people would accept": is_uncertain and (is_day or mechanism.sees_draws),
+            "the order in which drivers look": is_day and not mechanism.needs().drivers,
+        }
+        return {
+            "currency": self.spec.document.currency,
+            "fares": market.has_fares,
+            "day": is_day,
+            "expected": bool((allocation.accepted < 1).any()),
+            "drawn": [what for what, is_drawn in drawn.items() if is_drawn],
+            "seed": market.seed,
+        }
 
-def prepare(spec: Spec, progress: Progress | None = None, model: linopy.Model | None = None) -> Job:
-    """Read the tables and make every check that needs no solve."""
+
+def prepare(
+    spec: Spec,
+    progress: Progress | None = None,
+    model: linopy.Model | None = None,
+    *,
+    as_day: bool = False,
+    calendar: Calendar | None = None,
+) -> Job:
+    """Read the tables and make every check that needs no solve, for one batch or else `as_day`."""
     run = Run(spec.document.solver, spec.draft.registry, progress)
     run.warnings.extend([*run.registry.faults, *spec.draft.warnings, *spec.draft.gone])
     run.progress("Reading the tables")
     try:
         with run.watching_compilation():
-            market = build_market(spec, spec.mechanism.needs(), run.problems)
+            market = build_market(spec, spec.mechanism.needs(), run.problems, calendar)
+        if as_day:
+            market = market.replace(schedule=spec.document.day or Day())
+            check_day(market, spec.mechanism.needs(), bool(spec.rules), run)
+        elif spec.document.day:
+            run.warn(spec.where("day"), "is ignored by solve, which treats all the orders as one batch. Use simulate.")
         if spec.rules or model is not None:
             market = _extended(market, spec, model)
-        check_market(market, spec.mechanism, run.problems)
+        check_market(market, spec.mechanism, run.problems, _read_elsewhere(spec))
         if run.solver.name != "highs":
             from crowdspec.optimise.solvers import check_solver
 
@@ -141,6 +179,13 @@ def prepare(spec: Spec, progress: Progress | None = None, model: linopy.Model | 
         error.problems = error.args = tuple(keyed(problem, spec) for problem in error.problems)
         raise
     return Job(spec, market, run)
+
+
+def _read_elsewhere(spec: Spec) -> frozenset[str]:
+    """Scenarios share their tables, so the columns for one that turns cancellation on are no slip in the others."""
+    mechanisms = [scenario.get("mechanism") for scenario in spec.document.scenarios.values()]
+    is_read = any(isinstance(each, dict) and each.get("cancellation") is True for each in mechanisms)
+    return frozenset({"tasks.pickup_deadline", "tasks.cancel_probability"} if is_read else ())
 
 
 def _extended(market: Market, spec: Spec, own: linopy.Model | None) -> Market:
@@ -156,7 +201,9 @@ def _extended(market: Market, spec: Spec, own: linopy.Model | None) -> Market:
     return market.replace(extension=extension)
 
 
-def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> None:
+def check_market(
+    market: Market, mechanism: Mechanism, problems: Problems, read_elsewhere: frozenset[str] = frozenset()
+) -> None:
     """Raise if the mechanism, the acceptance model or the constraints cannot work on this market."""
     needs = mechanism.needs()
     if market.constraints and not needs.constraints:
@@ -171,7 +218,8 @@ def check_market(market: Market, mechanism: Mechanism, problems: Problems) -> No
         problems.error(
             market.where("rules"), f"{mechanism.kind} cannot honour {sources}. Remove it, or change mechanism."
         )
-    warn_of_ignored(market, mechanism.kind, needs, problems)
+    check_pay_rules(market, mechanism.kind, needs, problems)
+    warn_of_ignored(market, mechanism.kind, needs, problems, read_elsewhere)
     if market.bids is None:
         market.acceptance.check(market, problems)
         if "routing" not in needs.ignores:

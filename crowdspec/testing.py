@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 from crowdspec.auditing import LIES, MARKETS
 from crowdspec.auditing.budget import TimeBudget
+from crowdspec.auditing.days import DayAuditor
 from crowdspec.auditing.families import accepted, families_for, plain_market
+from crowdspec.auditing.joint_lies import JOINT
 from crowdspec.auditing.properties import BOUNDS, STANDARD
 from crowdspec.auditing.report import EMPTY, Audit, Finding
 from crowdspec.auditing.search import LIES_PER_GENERATED_MARKET, NO_EVIDENCE, Auditor
@@ -72,8 +74,10 @@ def assert_claims(subject: Subject, **effort: Unpack[_Effort]) -> Audit:
 
 def assert_holds(subject: Subject, name: str, **effort: Unpack[_Effort]) -> Audit:
     """One property holds, claimed or not. For a mechanism, having no trial at all is a failure too."""
-    if name not in (*STANDARD, *BOUNDS):
-        raise ValueError(f"there is no property {name!r}. Choose from {', '.join((*STANDARD, *BOUNDS))}.")
+    effort["plugins"] = list(effort.get("plugins", ()))
+    known = [*STANDARD, *BOUNDS, *JOINT, *_spec_of(subject, effort["plugins"]).draft.registry.kinds("property")]
+    if name not in known:
+        raise ValueError(f"there is no property {name!r}. Choose from {', '.join(known)}.")
     report = _search(subject, [name], **effort)
     finding = report[name]
     if finding.holds is False or (finding.holds is None and not isinstance(subject, Spec)):
@@ -115,6 +119,8 @@ def _search(
     seed: int = 0,
     plugins: Iterable[object] = (),
 ) -> Audit:
+    if isinstance(subject, Spec) and subject.document.day:
+        return DayAuditor(subject, TimeBudget(None), seed).run(lies, markets or 0)
     if isinstance(subject, Spec):
         return Auditor(subject, TimeBudget(None), seed, only).run(lies, markets or 0)
     # The first market stands in for a user's own: what is claimed on it says which claims are conditional.

@@ -31,6 +31,13 @@ class ReservationPay(ABC):
     def quantile(self, share: Floats) -> Floats:
         """The least pay that is accepted with a chance of at least `share`, which is in (0, 1)."""
 
+    @staticmethod
+    def surely(amount: Floats) -> "ReservationPay":
+        """The distribution of a reservation pay that is known."""
+        from crowdspec.acceptance.threshold import KnownPay
+
+        return KnownPay(amount)
+
     def with_a_chance(self, pay: Floats) -> Floats:
         """This pay; or, where it is sure to be refused, about the least that is not."""
         is_hopeless = self.probability(pay) <= 0

@@ -1,5 +1,6 @@
 """The search for broken promises: profitable lies, agents who are worse off, losses, and infeasible routes."""
 
+import dataclasses
 import math
 
 from crowdspec.auditing.budget import TimeBudget
@@ -7,6 +8,7 @@ from crowdspec.auditing.report import Audit
 from crowdspec.base.errors import Problems
 from crowdspec.run import Progress
 from crowdspec.solving import as_spec
+from crowdspec.spec.provenance import provenance
 from crowdspec.spec.spec import Spec, SpecLike
 
 LIES, MARKETS, SECONDS = 60, 40, 40.0
@@ -25,6 +27,7 @@ def audit(
 
     The search ends early after `time_limit` seconds. `seed` drives it, and is by default the spec's.
     """
+    from crowdspec.auditing.days import DayAuditor
     from crowdspec.auditing.search import Auditor
 
     problems = Problems()
@@ -35,4 +38,7 @@ def audit(
         problems.error("time limit", f"{time_limit!r} does not fit. Give a number of seconds above 0.")
     problems.raise_if_any()
     budget, spec = TimeBudget(time_limit, progress), as_spec(spec)
-    return Auditor(spec, budget, spec.document.seed if seed is None else seed).run(lies, markets)
+    seed = spec.document.seed if seed is None else seed
+    auditor = DayAuditor(spec, budget, seed) if spec.document.day else Auditor(spec, budget, seed, joint=True)
+    report = auditor.run(lies, markets)
+    return dataclasses.replace(report, _provenance=provenance(spec.draft, spec.scenario, spec.settings))

@@ -9,6 +9,7 @@ from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.replay import Replay
 from crowdspec.base.arrays import Floats
 from crowdspec.base.errors import CrowdspecError
+from crowdspec.design.claims import claims_of
 from crowdspec.design.games import Game, Lie
 from crowdspec.outcome.allocation import Allocation, Claim, Realised
 from crowdspec.run import Run
@@ -44,7 +45,9 @@ class Case:
             job.run,
             budget,
         )
-        self.claims: dict[str, Claim] = {claim.name: claim for claim in self.mechanism.claims(self.market, self.run)}
+        self.claims: dict[str, Claim] = {
+            claim.name: claim for claim in claims_of(self.mechanism, self.market, self.run)
+        }
         self.claims["feasible"] = Claim("feasible", True, "every mechanism must keep the spec's rules")
         self.replay = Replay(self.market, budget.check)
         self._utilities: dict[Game, Floats] = {}

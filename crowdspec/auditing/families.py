@@ -52,7 +52,7 @@ class MarketFamily:
 
     def _sections(self) -> Data:
         written, left_out = self.spec.data, self.spec.mechanism.market_options
-        sections: Data = {name: written[name] for name in ("routing", "solver") if name in written}
+        sections: Data = {name: written[name] for name in ("routing", "solver", "pay", "service") if name in written}
         sections["mechanism"] = {key: value for key, value in written["mechanism"].items() if key not in left_out}
         return sections | ({"acceptance": self.acceptance} if self.acceptance else {})
 
@@ -64,6 +64,9 @@ class MarketFamily:
                 task["fare"] = task["outsource_cost"] * choose.pick(markups)
             if "tasks.cancel_probability" in reads:
                 task |= {"pickup_deadline": choose.pick([5, 2, 0]), "cancel_probability": choose.pick([0.5, 0.1, 1])}
+        if (guarantee := self.spec.document.pay.guarantee) and guarantee.basis == "shift":
+            for driver in agents.get("drivers", []):
+                driver["until"] = choose.pick([30, 15, 60])
         if isinstance(classes, dict) and len(classes) > 1:
             for driver in agents.get("drivers", []):
                 driver["class"] = choose.pick(list(classes))

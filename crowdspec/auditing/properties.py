@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Violation:
     """In money: the gain, the loss or the shortfall."""
     game: Game | None = None
     lie: Lie | None = None
+    rewrite: Callable[[dict[str, Any]], dict[str, Any]] | None = None
+    """For a lie under two names: from the market as an inline spec, the scenario in which it is told."""
 
 
 Verdicts = dict[str, Violation | None]
@@ -43,6 +46,11 @@ def judge_truth(case: Case, names: Collection[str]) -> Verdicts:
         verdicts |= {name: check(case, allocation) for name, check in _OF_RESULTS.items() if name in names}
         if "bounded_loss" in names:
             verdicts |= _bounded_loss(case, allocation)
+        for name, kind in case.run.registry.kinds("property").items():
+            if name in names and name in case.claims and name not in verdicts:
+                with case.budget.solving(case.run) as run:
+                    breach = kind().check(case.mechanism, case.market, allocation, run)
+                verdicts[name] = breach and Violation(breach.story, breach.amount)
     return {name: verdict for name, verdict in verdicts.items() if name in names}
 
 
@@ -59,7 +67,7 @@ def judge_lie(case: Case, game: Game, lie: Lie, names: Collection[str]) -> Verdi
             bounds["bounded_gain"] = case.mechanism.gain_bound(case.market, game, lie.agent, truthful, lying)
         for name, bound in bounds.items() if math.isfinite(after - before) else ():
             verdicts[name] = None
-            if after - before > bound + _tolerance(case, lying):
+            if after - before > bound + tolerance(case, lying):
                 story = (
                     f"{told} Telling the truth it {game.share(truthful, lie.agent).words}, which leaves it "
                     f"{before:z.6g}. Lying, it {game.share(lying, lie.agent).words}, which leaves it {after:z.6g}: "
@@ -73,7 +81,7 @@ def judge_lie(case: Case, game: Game, lie: Lie, names: Collection[str]) -> Verdi
 def _individually_rational(case: Case, allocation: Allocation) -> Violation | None:
     game = case.games[0]
     utility = np.nan_to_num(case.utility(game))
-    if len(utility) and -(loss := utility[agent := int(utility.argmin())]) > _tolerance(case, allocation):
+    if len(utility) and -(loss := utility[agent := int(utility.argmin())]) > tolerance(case, allocation):
         who, share = _sentence(game.report(agent).who), game.share(allocation, agent).words
         return Violation(f"{who} {share}, and is {-loss:.6g} worse off than by staying out.", float(-loss))
     return _regretted_acceptance(case, allocation) if isinstance(game, CostGame) else None
@@ -87,7 +95,7 @@ def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | Non
     if len(named) and not day.summary.get("tasks_cancelled"):
         least[named] = case.market.drawn_reservation_pay(day.bundles.take(named))
     losses = np.nan_to_num(least - day.pay)
-    if not len(losses) or losses[row := int(losses.argmax())] <= _tolerance(case, allocation):
+    if not len(losses) or losses[row := int(losses.argmax())] <= tolerance(case, allocation):
         return None
     who, load = carrier(case.market, day.bundles, row), load_in_words(case.market, day.bundles, row)
     story = f"On a simulated day {who} accepts {day.pay[row]:.6g} for {load}, worth doing from {least[row]:.6g}."
@@ -96,7 +104,7 @@ def _regretted_acceptance(case: Case, allocation: Allocation) -> Violation | Non
 
 def _budget_balanced(case: Case, allocation: Allocation) -> Violation | None:
     figures = _figures(case, allocation)
-    if not -figures["profit"] > _tolerance(case, allocation):
+    if not -figures["profit"] > tolerance(case, allocation):
         return None
     story = (
         f"The platform takes {figures['revenue']:.6g}, and pays {figures['crowd_pay']:.6g} to drivers and "
@@ -107,7 +115,7 @@ def _budget_balanced(case: Case, allocation: Allocation) -> Violation | None:
 
 def _nonnegative_pay(case: Case, allocation: Allocation) -> Violation | None:
     pay, bundles = allocation.pay, allocation.bundles
-    if not len(pay) or -pay[row := int(pay.argmin())] <= _tolerance(case, allocation):
+    if not len(pay) or -pay[row := int(pay.argmin())] <= tolerance(case, allocation):
         return None
     who, load = _sentence(carrier(case.market, bundles, row)), load_in_words(case.market, bundles, row)
     return Violation(f"{who} carries {load}, and must pay {-pay[row]:.6g} to do so.", float(-pay[row]))
@@ -124,7 +132,7 @@ def _bounded_loss(case: Case, allocation: Allocation) -> Verdicts:
     story = (
         f"The result saves {saved:z.6g} at true costs, where {most:.6g} is possible and {share:.3g} of it is promised."
     )
-    is_short = share * most - saved > _tolerance(case, allocation)
+    is_short = share * most - saved > tolerance(case, allocation)
     return {"bounded_loss": Violation(story, share * most - saved) if is_short else None}
 
 
@@ -140,7 +148,7 @@ def _figures(case: Case, allocation: Allocation) -> dict[str, float]:
     return summarise(case.market, allocation.bundles, allocation.pay, allocation.accepted, fees, known)
 
 
-def _tolerance(case: Case, allocation: Allocation) -> float:
+def tolerance(case: Case, allocation: Allocation) -> float:
     """The largest violation that is put down to the solver's tolerance and to rounding."""
     return 1e-6 + 1e-12 * float(np.nansum(case.market.tasks.outsource_cost) + np.abs(allocation.pay).sum())
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crowdspec.design.allocating import broken_row
+from crowdspec.design.allocating import broken_row, underpayment
 from crowdspec.design.games import tasks_in_words
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
@@ -43,7 +43,7 @@ class Replay:
 
     def fault(self, allocation: Allocation) -> str | None:
         """In words, a reason why the allocation could not be carried out."""
-        checks = (_malformed, _unbid, _oversized, _broken_constraints)
+        checks = (_malformed, _unbid, _oversized, _broken_constraints, _underpaid)
         fault = next((fault for check in checks for fault in check(self._market, allocation)), None)
         return fault or self.route_fault(allocation.bundles)
 
@@ -92,6 +92,11 @@ def _malformed(market: Market, allocation: Allocation) -> Iterator[str]:
             yield f"A bundle has a {what} that the market does not have"
         for twice in np.flatnonzero(np.bincount(used) > 1):
             yield f"The result uses {what} {ids[twice]} twice"
+
+
+def _underpaid(market: Market, allocation: Allocation) -> Iterator[str]:
+    if fault := underpayment(market, allocation):
+        yield f"The mechanism {fault}"
 
 
 def _unbid(market: Market, allocation: Allocation) -> Iterator[str]:

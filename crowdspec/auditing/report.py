@@ -11,6 +11,7 @@ from typing import Any
 from crowdspec.base.docs import documented
 from crowdspec.base.terminal import printable
 from crowdspec.base.writing import write_files
+from crowdspec.report.page import Provenance
 
 LIE_SCENARIO = "lie"
 EMPTY = (
@@ -117,6 +118,7 @@ class Audit:
     _inputs: tuple[Path, ...] = field(default=(), repr=False, compare=False)
     empty: bool = False
     """Whether nothing was assigned on any market, so that no promise was put to the test."""
+    _provenance: Provenance | None = field(default=None, repr=False, compare=False)
 
     def __getitem__(self, name: str) -> Finding:
         return {finding.name: finding for finding in self.properties}[name]
@@ -152,6 +154,25 @@ class Audit:
         write_files(texts, self._inputs)
         return list(texts)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write a report, as one HTML file that works offline."""
+        from crowdspec.auditing.page import audit_page
+
+        audit_page(self, self._provenance).write(Path(path), self._inputs)
+
+    def _repr_html_(self) -> str:
+        from crowdspec.auditing.page import audit_page
+
+        return audit_page(self, self._provenance).brief()
+
+    @property
+    def ending(self) -> str:
+        """The verdict in a sentence."""
+        broken = ", ".join(finding.name for finding in self.properties if finding.breaks_claim)
+        return (
+            f"FAILED: the claim of {broken} is broken." if broken else EMPTY if self.empty else "No claim was broken."
+        )
+
     def __str__(self) -> str:
         width = max(len(finding.name) for finding in self.properties)
         lines = [
@@ -162,15 +183,11 @@ class Audit:
             claim = "claimed" if finding.claimed else "not claimed"
             lines.append(f"{finding.name:<{width}}  {claim:<11}  {finding.verdict}")
         for finding in self.properties:
-            lines += _evidence(finding)
-        broken = ", ".join(finding.name for finding in self.properties if finding.breaks_claim)
-        ending = (
-            f"FAILED: the claim of {broken} is broken." if broken else EMPTY if self.empty else "No claim was broken."
-        )
-        return printable("\n".join([*lines, "", *(_wrapped(text) for text in (*self.notes, ending, NOT_A_PROOF))]))
+            lines += ["", finding.name] * bool(texts := evidence(finding)) + [_wrapped(text, "  ") for text in texts]
+        return printable("\n".join([*lines, "", *(_wrapped(text) for text in (*self.notes, self.ending, NOT_A_PROOF))]))
 
 
-def _evidence(finding: Finding) -> list[str]:
+def evidence(finding: Finding) -> list[str]:
     if (example := finding.counterexample) is None:
         return []
     texts = []
@@ -181,8 +198,8 @@ def _evidence(finding: Finding) -> list[str]:
     size = f"{_count(example.drivers, 'driver')} and {_count(example.tasks, 'task')}"
     texts.append(f"With {size} of {'a generated' if example.generated else 'this'} market: {example.story}")
     if example.spec is None:
-        texts.append("It could not be written as a spec that solve reproduces.")
-    return ["", finding.name, *(_wrapped(text, "  ") for text in texts)]
+        texts.append("It was not written as a spec.")
+    return texts
 
 
 def _count(number: int, noun: str) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from crowdspec.auditing.budget import TimeBudget
 from crowdspec.auditing.case import Case, spec_like
 from crowdspec.auditing.families import generated_markets
+from crowdspec.auditing.joint_lies import JOINT, NO_SUCH_GAME, can_be_tried, joint_trials
 from crowdspec.auditing.lies import lies_on
 from crowdspec.auditing.properties import BOUNDS, OF_LIES, STANDARD, Verdicts, Violation, judge_lie, judge_truth
 from crowdspec.auditing.report import Audit, Counterexample, Finding
@@ -20,6 +21,7 @@ NO_EVIDENCE = "no run within the budget was evidence of it"
 # Shares of the time that is left when each phase starts.
 _TRUTH_SHARE, _LIES_SHARE, _SHRINK_SHARE, _GENERATED_SHARE = 0.6, 0.5, 0.5, 0.8
 _SMALL = 3
+_LIES_PER_JOINT_LIE = 15
 _DRAWS_PER_MARKET = 10
 
 
@@ -32,12 +34,16 @@ class _Tally:
 
 
 class Auditor:
-    """One audit. `only` names the properties to judge, if not all."""
+    """One audit. `only` names the properties to judge, if not all. Without `joint`, unclaimed `JOINT` are left out."""
 
-    def __init__(self, spec: Spec, budget: TimeBudget, seed: int, only: Collection[str] | None = None) -> None:
+    def __init__(
+        self, spec: Spec, budget: TimeBudget, seed: int, only: Collection[str] | None = None, *, joint: bool = False
+    ) -> None:
         budget.progress("Reading the tables")
         self._spec, self._budget, self._seed, self._own = spec, budget, seed, Case(spec, budget)
-        self._tallies = {name: _Tally() for name in only or [*STANDARD, *self._own.claims]}
+        self._tallies = {name: _Tally() for name in only or [*STANDARD, *self._own.claims, *JOINT * joint]}
+        self._listed_tests = {*BOUNDS, *self._own.run.registry.kinds("property")}
+        """The properties that are judged only where the mechanism lists them."""
         self._notes: list[str] = []
         self._markets, self._has_assigned = 0, False
 
@@ -72,6 +78,8 @@ class Auditor:
                 for count, verdicts in enumerate(self._lie_trials(own, lies, 0), 1):
                     self._budget.progress(f"Lies on the spec's market: {count:,} of {lies:,}")
                     self._record_own(verdicts)
+                for verdicts in self._joint_trials(own, lies // _LIES_PER_JOINT_LIE):
+                    self._record_own(verdicts)
         for name, tally in self._tallies.items():
             if tally.own_worst is not None:
                 with self._budget.phase(_SHRINK_SHARE):
@@ -93,7 +101,7 @@ class Auditor:
                 verdicts = self._judge_truth(case)
                 self._markets += 1
                 trials = self._lie_trials(case, LIES_PER_GENERATED_MARKET, self._markets)
-                for found in itertools.chain([verdicts], trials):
+                for found in itertools.chain([verdicts], trials, self._joint_trials(case, 2)):
                     self._record_generated(case, found)
             if self._markets == markets:
                 return
@@ -120,6 +128,11 @@ class Auditor:
                 verdicts = {}
             yield verdicts
 
+    def _joint_trials(self, case: Case, count: int) -> Iterator[Verdicts]:
+        for name in () if case.mechanism.without_reports else JOINT:
+            if name in self._open(case):
+                yield from joint_trials(case, name, count)
+
     def _open_to_lies(self, case: Case) -> bool:
         return any(name in OF_LIES for name in self._open(case))
 
@@ -128,7 +141,7 @@ class Auditor:
         return [name for name, tally in self._tallies.items() if self._is_open(name, tally.example, case)]
 
     def _is_open(self, name: str, example: Counterexample | None, case: Case) -> bool:
-        if name not in STANDARD and not (name in BOUNDS and name in case.claims):
+        if name not in (*STANDARD, *JOINT) and not (name in self._listed_tests and name in case.claims):
             return False
         if self._own.is_claimed(name) and not case.is_claimed(name):
             return False  # outside the conditions of the claim, which the spec's market meets
@@ -153,11 +166,11 @@ class Auditor:
         )
 
     def _why_untried(self, name: str) -> str:
-        if name not in (*STANDARD, *BOUNDS):
+        if name not in (*STANDARD, *JOINT, *self._listed_tests):
             return "the audit has no test for this claim"
-        if name in OF_LIES and self._own.mechanism.without_reports:
+        if name in (*OF_LIES, *JOINT) and self._own.mechanism.without_reports:
             return self._own.mechanism.without_reports
-        return NO_EVIDENCE
+        return NO_SUCH_GAME if name in JOINT and not can_be_tried(self._own) else NO_EVIDENCE
 
 
 def _rank(example: Counterexample) -> tuple[bool, bool, bool, int]:

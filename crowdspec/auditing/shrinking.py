@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.auditing.case import Case, spec_like
-from crowdspec.auditing.inlining import inlined
 from crowdspec.auditing.properties import Violation, judge_lie, judge_truth
 from crowdspec.auditing.reductions import Data, simplifications, tables_of, without_rows
 from crowdspec.auditing.report import LIE_SCENARIO, Counterexample
 from crowdspec.base.errors import CrowdspecError
 from crowdspec.design.driver_games import BidGame
 from crowdspec.design.games import Lie
+from crowdspec.market.inlining import inlined
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.spec.overrides import merged
 
 _MOST_ROWS = 50_000
 """Of agents and bids, in a market that is written inline."""
-_MOST_STEPS = 400
+_MOST_STEPS, _MOST_UNSHRUNK = 400, 20
 _SHRINKING_SHARE = 0.8
 
 
@@ -142,6 +142,8 @@ class _Shrinker:
 
 def shrunk(name: str, case: Case, violation: Violation, *, generated: bool) -> Counterexample:
     shrinker, spec = _Shrinker(name, case, violation), None
+    if violation.rewrite:
+        return _as_found(name, case, violation, generated=generated)
     with case.budget.phase(_SHRINKING_SHARE):
         shrinker.run()
     case, violation = shrinker.case, shrinker.violation
@@ -149,6 +151,21 @@ def shrunk(name: str, case: Case, violation: Violation, *, generated: bool) -> C
         with case.budget.phase(1.0):
             spec = _reproduction(case, violation, shrinker.data)
     sizes = len(case.market.drivers), len(case.market.tasks)
+    return Counterexample(violation.story, violation.amount, *sizes, generated, case.is_claimed(name), spec)
+
+
+def _as_found(name: str, case: Case, violation: Violation, *, generated: bool) -> Counterexample:
+    """A lie under two names is not shrunk. A generated market usually gives a small one."""
+    market, spec = case.market, None
+    if violation.rewrite and max(len(market.tasks), len(market.drivers)) <= _MOST_UNSHRUNK:
+        data = inlined(case.spec, market, attributes=bool(market.constraints))
+        data = merged(data, case.games[0].scenario(data, None))
+        spec = data | {"scenarios": {LIE_SCENARIO: violation.rewrite(data)}}
+        try:
+            Case(spec_like(case.spec, spec, LIE_SCENARIO), case.budget)
+        except CrowdspecError:
+            spec = None
+    sizes = len(market.drivers), len(market.tasks)
     return Counterexample(violation.story, violation.amount, *sizes, generated, case.is_claimed(name), spec)
 
 

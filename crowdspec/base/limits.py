@@ -32,3 +32,5 @@ LARGEST_NUMBER = 1e12
 
 TOLERANCE = 1e-9
 """Bundle rules and time windows hold to within this."""
+ROUNDS = 100_000
+"""Of one day."""

@@ -88,3 +88,12 @@ def as_text(show: Callable[[Console], None], width: int) -> str:
     text = io.StringIO()
     show(Console(file=text, width=width, color_system=None, force_terminal=False, force_jupyter=False))
     return text.getvalue()
+
+
+def money(value: float, currency: str | None) -> str:
+    """A sign such as € goes before the sum, and letters such as EUR after it."""
+    if not currency:
+        return figure(float(value))
+    if currency[-1].isalpha():
+        return f"{figure(float(value))}\N{NO-BREAK SPACE}{currency}"
+    return f"{'-' * (round(value, 2) < 0)}{currency}{figure(abs(float(value)))}"

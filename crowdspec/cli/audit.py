@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, default=SECONDS, metavar="SECONDS", help=f"for the whole search ({SECONDS:g})")
     add("--seed", type=int, metavar="N", help="of the search alone; by default, the spec's")
     add("--out", type=Path, metavar="DIR", help="write each counterexample into this folder, as a spec")
+    add("--report", type=Path, metavar="FILE.html", help="write a report that works offline")
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -28,8 +29,12 @@ def execute(arguments: argparse.Namespace) -> int:
         spec = spec_of(arguments)
         for name in (*STANDARD, *BOUNDS) if arguments.out else ():
             check_target(arguments.out / f"{name}.toml", spec.draft.files.inputs)
+        if arguments.report:
+            check_target(arguments.report, spec.draft.files.inputs)
         budget = {name: getattr(arguments, name) for name in ("lies", "markets", "time_limit", "seed")}
         report = audit(spec, progress=progress, **budget)
+        if arguments.report:
+            report.report(arguments.report)
     for warning in report.warnings:
         tell("warning", warning)
     if arguments.json:

@@ -14,19 +14,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", action="append", default=[], metavar="NAME", help="the same, and repeatable")
     parser.add_argument("--days", type=int, metavar="N", help="how many days to simulate (default: 50)")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write comparison.json and CSV tables into this folder")
+    parser.add_argument(
+        "--seeds", type=int, default=1, metavar="N", help="play the days on N markets, one for each seed"
+    )
+    parser.add_argument(
+        "--tune", action="store_true", help="first set each scenario's free rates, on days of their own"
+    )
+    parser.add_argument(
+        "--strategic", action="store_true", help="let drivers ask for more than their cost where it pays"
+    )
     add_experiment_arguments(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.base.writing import check_target
     from crowdspec.experiments.compare import DAYS, plan_comparison
-    from crowdspec.experiments.comparison import COMPARISON_FILES
+    from crowdspec.experiments.comparison import COMPARISON_FILES, Terms
     from crowdspec.experiments.comparison_text import print_comparison
+    from crowdspec.experiments.ranking import Rank
 
     with showing_progress() as progress:
         progress("Reading the tables")
         draft, days = draft_of(arguments), DAYS if arguments.days is None else arguments.days
-        plan = plan_comparison(draft, [*arguments.names, *arguments.scenario], days, settings_of(arguments))
+        terms = Terms(days, arguments.seeds, Rank.of(arguments.rank), arguments.tune, arguments.strategic)
+        plan = plan_comparison(draft, [*arguments.names, *arguments.scenario], terms, settings_of(arguments))
         targets = [arguments.out / name for name in COMPARISON_FILES] if arguments.out else []
         for target in [*targets, *filter(None, [arguments.report])]:
             check_target(target, draft.files.inputs)
@@ -35,9 +46,7 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.out:
             comparison.save(arguments.out)
         if arguments.report:
-            from crowdspec.report.compare import write_comparison_report
-
-            write_comparison_report(arguments.report, comparison, draft)
+            comparison.report(arguments.report)
     for warning in comparison.warnings:
         tell("warning", warning)
     if arguments.json:

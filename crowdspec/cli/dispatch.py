@@ -14,6 +14,7 @@ from crowdspec.cli.output import print_failure, tell
 
 COMMANDS = {
     "solve": "run a spec's mechanism, and show who carries what for how much",
+    "simulate": "play a whole day of the spec in rounds",
     "validate": "check a spec, its scenarios and its tables without solving",
     "audit": "search for profitable lies and other broken promises",
     "compare": "run a spec's scenarios on the same simulated days",

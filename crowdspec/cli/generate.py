@@ -6,12 +6,15 @@ import shlex
 from pathlib import Path
 
 from crowdspec.base.terminal import printable
+from crowdspec.cli.arguments import settings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("style", metavar="STYLE", help="auction, tariff, offers, posted_price or equilibrium")
+    parser.add_argument("style", metavar="STYLE", help="auction, tariff, offers, posted_price, equilibrium or day")
     parser.add_argument("--tasks", type=int, metavar="N", help="how many tasks; by default, a size from the paper")
     parser.add_argument("--drivers", type=int, metavar="N", help="how many drivers; likewise")
+    parser.add_argument("--set", action="append", default=[], metavar="OPTION=VALUE", help="one of the style's options")
+    parser.add_argument("--drawn", action="store_true", help="write no tables: the spec draws its agents for each seed")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same files")
     parser.add_argument("--out", type=Path, metavar="DIR", help="the folder to write (default: the style's name)")
     parser.add_argument("--json", action="store_true", help="print one JSON document")
@@ -20,8 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.experiments.generate import generated_files, write_new
 
-    files = generated_files(arguments.style, arguments.tasks, arguments.drivers, arguments.seed)
-    announce(write_new(arguments.out or Path(arguments.style), files), as_json=arguments.json)
+    sizes = {name: size for name in ("tasks", "drivers") if (size := getattr(arguments, name)) is not None}
+    files = generated_files(arguments.style, sizes | settings_of(arguments), arguments.seed, drawn=arguments.drawn)
+    commands = ("simulate" if arguments.style == "day" else "solve", "compare")
+    announce(write_new(arguments.out or Path(arguments.style), files), as_json=arguments.json, commands=commands)
     return 0
 
 

@@ -29,6 +29,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from crowdspec.base.errors import InputError
     from crowdspec.base.writing import check_target
     from crowdspec.experiments.grid import parse_axes
+    from crowdspec.experiments.ranking import Rank
     from crowdspec.experiments.sweep import plan_sweep
     from crowdspec.experiments.sweep_files import SWEEP_FILES, axes_of, rows_of
     from crowdspec.experiments.sweep_text import print_sweep
@@ -41,20 +42,24 @@ def execute(arguments: argparse.Namespace) -> int:
     with showing_progress() as progress:
         progress("Reading the tables")
         draft, over = draft_of(arguments), parse_axes(arguments.over)
-        plan = plan_sweep(draft, arguments.scenario, settings_of(arguments), over, arguments.seeds, arguments.days)
+        settings, rank = settings_of(arguments), Rank.of(arguments.rank)
+        plan = plan_sweep(draft, arguments.scenario, settings, over, arguments.seeds, arguments.days, rank)
         if arguments.report:
             check_target(arguments.report, draft.files.inputs)
         swept = plan.run(out, arguments.workers, arguments.scheduler, progress)
         if arguments.report:
-            from crowdspec.report.sweep import write_sweep_report
+            from crowdspec.experiments.sweep_page import sweep_page
+            from crowdspec.spec.provenance import provenance
 
             progress("Writing the report")
-            write_sweep_report(arguments.report, swept, draft.files.inputs)
+            sweep_page(swept, provenance(draft, arguments.scenario, settings)).write(
+                arguments.report, draft.files.inputs
+            )
     warnings, files = swept.attrs["warnings"].splitlines(), [str(out / name) for name in SWEEP_FILES]
     for warning in warnings:
         tell("warning", warning)
     if arguments.json:
-        head = {key: swept.attrs[key] for key in ("version", "name", "days", "resumed")}
+        head = {key: swept.attrs[key] for key in ("version", "name", "days", "resumed", "verdict")}
         rest = {"axes": axes_of(swept), "files": files, "cells": rows_of(swept), "warnings": warnings}
         print(json.dumps(head | rest, allow_nan=False))
         return 0

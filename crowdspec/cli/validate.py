@@ -24,7 +24,8 @@ def execute(arguments: argparse.Namespace) -> int:
             scenarios = [*([None] if "mechanism" in draft.data else []), *draft.scenarios]
         for scenario in scenarios:
             try:
-                job = prepare(draft.resolve(scenario, settings_of(arguments)), progress)
+                spec = draft.resolve(scenario, settings_of(arguments))
+                job = prepare(spec, progress, as_day=spec.document.day is not None)
             except InputError as error:
                 problems.absorb(error)
                 problems.warnings += error.warnings

@@ -11,6 +11,7 @@ import numpy as np
 
 from crowdspec.base.errors import InputError, listed
 from crowdspec.design.mechanism import Mechanism
+from crowdspec.market.earnings import Earnings
 from crowdspec.market.market import Market
 from crowdspec.market.prices import ShadowPrices
 from crowdspec.market.side_model import SLACK, Measure
@@ -73,6 +74,8 @@ def allocated(mechanism: Mechanism, market: Market, run: Run) -> Allocated:
     where, record = market.where("mechanism.kind"), record_of(records, bundles) if records else None
     if broken := broken_row(market, allocation):
         raise InputError.at(where, f"{mechanism.kind} broke {broken}. Choose another mechanism, or mend its plugin.")
+    if underpaid := underpayment(market, allocation):
+        raise InputError.at(where, f"{mechanism.kind} {underpaid}. Choose another mechanism, or mend its plugin.")
     is_soft = np.isfinite(sides.rows.penalty)
     if record is None and (unheeded := [*sides.sources, *dict.fromkeys(sides.rows.rule[is_soft].tolist())]):
         raise InputError.at(
@@ -106,6 +109,21 @@ def broken_row(market: Market, allocation: Allocation) -> str | None:
     is_broken = np.isinf(rows.penalty) & ~(rows.missed(sums) <= SLACK * np.maximum(1.0, np.abs(sums)))
     for row in np.flatnonzero(is_broken & ~sides.rows_with(Measure.SAVING, Measure.OWN)).tolist():
         return rows.name(row) + f" ({rows.words[row]})" * bool(rows.words[row]) + f": the sum is {sums[row]:.6g}"
+    return None
+
+
+def underpayment(market: Market, allocation: Allocation) -> str | None:
+    """In words, how the allocation breaks a pay rule, or keeps it from being applied."""
+    bundles, guarantee = allocation.bundles, market.pay.guarantee
+    if guarantee and "top_up" not in allocation.summary:
+        top_up = Earnings.of(market, bundles, allocation.pay, allocation.accepted).top_up
+        if np.isnan(top_up).any():
+            return "gave bundles with no route, so pay.guarantee cannot count their time"
+    if market.pay.minimum:
+        # An anonymous driver's route is the mechanism's to price.
+        least = np.where(bundles.driver < 0, market.pay.minimum.per_bundle, market.minimum_pay(bundles))
+        for row in np.flatnonzero(~(allocation.pay >= least - SLACK)).tolist():
+            return f"pays {allocation.pay[row]:.6g} for a bundle whose pay.minimum is {least[row]:.6g}"
     return None
 
 

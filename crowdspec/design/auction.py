@@ -27,6 +27,7 @@ from crowdspec.packing.reasons import reasons_for, worthwhile_tasks
 from crowdspec.packing.record import Record, note
 from crowdspec.packing.scan import Turns, listed_turns
 from crowdspec.packing.sides import total_value
+from crowdspec.routing.delay import delay_cost
 from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.run import Run
 
@@ -63,7 +64,7 @@ class Auction(Mechanism):
     """How many bids a driver may make. It keeps those with the greatest saving."""
 
     def needs(self) -> Needs:
-        return Needs(reads=frozenset({"agents.bids"}), constraints=True, costs=False)
+        return Needs(reads=frozenset({"agents.bids"}), constraints=True, costs=False, minimum_pay=True, delay=True)
 
     def check(self, market: Market, problems: Problems) -> None:
         limits = [(where, str(rule)) for where, rule in market.placed_constraints() if rule.measure == "pay"]
@@ -139,7 +140,8 @@ class Auction(Mechanism):
 
     def play(self, market: Market, allocation: Allocation, run: Run) -> Realised:
         """A winner carries its bundle, and its bid was its reservation pay."""
-        return Realised(allocation.bundles, allocation.pay, np.asarray(allocation.columns["bid"], float))
+        asked = allocation.columns.get("asked", allocation.columns["bid"])
+        return Realised(allocation.bundles, allocation.pay, np.asarray(asked, float))
 
     def games(self, market: Market, run: Run) -> list[Game]:
         """Where bids follow from routes, a driver may misstate any one of them, as well as its cost rates."""
@@ -152,7 +154,8 @@ class Auction(Mechanism):
             bidding = collect_bids(market, run)
         except TooManyBundlesError:  # only max_bids kept the market within the limit
             return games
-        return [BidGame(market, self.solve, bidding.bids), *games] if bidding.complete else games
+        bids = bidding.bids if bidding.asked is None else bidding.bids.replace(amount=bidding.asked)
+        return [BidGame(market, self.solve, bids), *games] if bidding.complete else games
 
     def award(
         self,
@@ -170,7 +173,10 @@ class Auction(Mechanism):
         outsourced = np.ones(len(market.tasks), bool)
         outsourced[won.bundles.tasks.values] = False
         penalty = market.penalty(won.bundles, pay)
-        total_cost = math.fsum([*won.amount, *market.tasks.outsource_cost[outsourced], penalty])
+        total_cost = math.fsum(
+            [*won.amount, *market.tasks.outsource_cost[outsourced], penalty, *delay_cost(market, won.bundles)]
+        )
+        asked = {} if bidding.asked is None else {"asked": bidding.asked[winners]}
         stopped_early = stopped_early or not bidding.complete
         if not bidding.complete:
             most_saving = _most_that_could_be_saved(market)
@@ -191,8 +197,8 @@ class Auction(Mechanism):
             pay=pay,
             objective=Objective("total_cost", total_cost, bound),
             status="optimal" if proved and not stopped_early else "feasible",
-            cost=None if market.bids is None else won.amount,
-            columns={"bid": won.amount},
+            cost=None if market.bids is None else asked.get("asked", won.amount),
+            columns={"bid": won.amount, **asked},
             reasons=reasons,
             details={"bids": len(bidding.bids) if bidding.reasons is None else None},
             no_guarantee=STOPPED_EARLY if stopped_early else None,

@@ -1,6 +1,6 @@
 """The bids of an auction: the spec's own, or each driver's reservation pay for every feasible bundle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from crowdspec.market.market import Market
 from crowdspec.packing.reasons import Reason
 from crowdspec.packing.scan import ranked
 from crowdspec.packing.valuation import Valuation
+from crowdspec.routing.delay import delay_cost
 from crowdspec.routing.listing import list_bundles
 from crowdspec.run import Run
 
@@ -20,15 +21,17 @@ class Bidding:
     """The bids of an auction, or of its winners alone where they are too many to list."""
 
     bids: Bids
-    """One row a bid."""
+    """One row a bid, raised to any minimum pay."""
     saving: Floats
-    """For each bid, its tasks' courier fees less its amount."""
+    """For each bid, its tasks' courier fees less its amount, and less the cost of its delay."""
     reachable: Bools
     """For each task, whether anyone could bid for it, before `max_bids` is applied."""
     complete: bool
     """False if time ran out before every bundle was found."""
     reasons: Texts | None = None
     """Where these are only the winning bids: why each task is unassigned, should it be."""
+    asked: Floats | None = None
+    """Under a minimum pay: each bid's amount before it was raised."""
 
 
 def collect_bids(market: Market, run: Run, max_bids: int | None = None) -> Bidding:
@@ -45,8 +48,17 @@ def collect_bids(market: Market, run: Run, max_bids: int | None = None) -> Biddi
     bids = market.bids.take(allowed)
     reachable = np.bincount(bids.bundles.tasks.values, minlength=len(market.tasks)) > 0
     if max_bids is not None:
-        bids = bids.take(_among_best(bids.bundles, market.fees(bids.bundles) - bids.amount, max_bids))
-    return Bidding(bids, market.fees(bids.bundles) - bids.amount, reachable, complete=True)
+        bids = bids.take(_among_best(bids.bundles, _raised(market, bids, reachable, True).saving, max_bids))
+    return _raised(market, bids, reachable, True)
+
+
+def _raised(market: Market, bids: Bids, reachable: Bools, complete: bool, reasons: Texts | None = None) -> Bidding:
+    """Paying the minimum only after the winners are chosen would reward underbidding."""
+    asked, bundles = None, bids.bundles
+    if market.pay.minimum:
+        asked, bids = bids.amount, replace(bids, amount=np.maximum(bids.amount, market.minimum_pay(bundles)))
+    saving = market.fees(bundles) - bids.amount - delay_cost(market, bundles)
+    return Bidding(bids, saving, reachable, complete, reasons, asked)
 
 
 class Savings(Valuation):
@@ -57,31 +69,32 @@ class Savings(Valuation):
         self._quantiles = market.quantiles()
 
     def bid(self, bundles: Bundles) -> Floats:
-        return self.market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver])
+        market = self.market
+        return market.asked(bundles, market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver]))
 
     def pay(self, bundles: Bundles) -> Floats:
-        return self.bid(bundles)
+        bid = self.bid(bundles)
+        return np.maximum(bid, self.market.minimum_pay(bundles)) if self.market.pay.minimum else bid
 
     def worth(self, bundles: Bundles) -> Floats:
-        return self.market.fees(bundles) - self.bid(bundles)
+        return self.market.fees(bundles) - self.pay(bundles) - delay_cost(self.market, bundles)
 
     def envelope(self, pay_price: Rate) -> Envelope:
         fees = Linear.total(self.market.tasks.outsource_cost)
-        return self.market.acceptance.pay_bound(self.market).saving(fees, self._quantiles, pay_price)
+        envelope = self.market.acceptance.pay_bound(self.market).saving(fees, self._quantiles, pay_price)
+        return replace(envelope, cap=fees - self.market.linear_minimum()) if self.market.pay.minimum else envelope
 
     def bidding(self, bundles: Bundles, reasons: Texts) -> Bidding:
         """Of these bundles alone."""
         reachable = reasons != Reason.UNREACHABLE.value
-        return Bidding(Bids(self.bid(bundles), bundles), self.worth(bundles), reachable, True, reasons)
+        return _raised(self.market, Bids(self.bid(bundles), bundles), reachable, True, reasons)
 
 
 def _truthful_bids(market: Market, run: Run, max_bids: int | None) -> Bidding:
     savings = Savings(market)
     keep = None if max_bids is None else lambda bundles: _among_best(bundles, savings.worth(bundles), max_bids)
     listing = list_bundles(market, run, keep=keep)
-    amount = savings.bid(listing.bundles)
-    saving = market.fees(listing.bundles) - amount
-    return Bidding(Bids(amount, listing.bundles), saving, listing.reachable, listing.complete)
+    return _raised(market, Bids(savings.bid(listing.bundles), listing.bundles), listing.reachable, listing.complete)
 
 
 def _among_best(bundles: Bundles, saving: Floats, max_bids: int) -> Bools:

@@ -11,6 +11,7 @@ from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.design.bidding import collect_bids
 from crowdspec.design.games import Game, Lie, Report, Share, tasks_in_words
 from crowdspec.market.bundles import Bids
+from crowdspec.market.earnings import Earnings
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.packing.engine import pack
@@ -47,7 +48,7 @@ class BidGame(Game):
             driver = allocation.bundles.driver[row]
             costs = self.bids.amount[self._rows(driver)[self._entries(driver, allocation.bundles.tasks[row])]]
             utility[driver] = allocation.pay[row] - costs.min() if len(costs) else 0.0
-        return utility
+        return utility + _top_ups(self.market, allocation)
 
     def share(self, allocation: Allocation, agent: int) -> Share:
         rows = np.flatnonzero(allocation.bundles.driver == agent)
@@ -60,6 +61,10 @@ class BidGame(Game):
         rows = zip(drivers, bids.bundles.tasks, bids.amount.tolist(), strict=True)
         table = [{"driver": driver, "tasks": self._names(tasks), "amount": amount} for driver, tasks, amount in rows]
         return {"agents": {"bids": table}}
+
+    def after(self, lie: Lie) -> "BidGame":
+        """The game that the other drivers face once one has told this lie."""
+        return BidGame(self.market, self.rule, self._stated(lie))
 
     def most_saving(self, run: Run) -> float:
         bidding = collect_bids(self.market.replace(bids=self.bids), run)
@@ -104,17 +109,21 @@ class CostGame(Game):
         return Report(f"driver {drivers.ids[agent]}", truth, lambda entry: f"its {_RATES[entry]}", can_withhold=False)
 
     def solve(self, lie: Lie, run: Run) -> Allocation:
+        return self.rule(self.after(lie).market, run)
+
+    def after(self, lie: Lie) -> "CostGame":
+        """The game that the other drivers face once one has told this lie."""
         rates = {rate: getattr(self.market.drivers, rate).copy() for rate in _RATES}
         for rate, stated in zip(_RATES, lie.stated, strict=True):
             rates[rate][lie.agent] = stated
-        return self.rule(self.market.replace(drivers=self.market.drivers.replace(**rates)), run)
+        return CostGame(self.market.replace(drivers=self.market.drivers.replace(**rates)), self.rule, self.sees_draws)
 
     def utility(self, allocation: Allocation) -> Floats:
         named = np.flatnonzero(allocation.bundles.driver >= 0)
         bundles, utility = allocation.bundles.take(named), np.zeros(len(self.market.drivers))
         gain = allocation.pay[named] - self.market.drawn_reservation_pay(bundles)
         utility[bundles.driver] = np.where(self._binding(allocation)[named], gain, np.maximum(gain, 0))
-        return utility
+        return utility + _top_ups(self.market, allocation)
 
     def share(self, allocation: Allocation, agent: int) -> Share:
         is_bound = self._binding(allocation)[allocation.bundles.driver == agent].all()
@@ -130,6 +139,13 @@ class CostGame(Game):
     def _binding(self, allocation: Allocation) -> Bools:
         """The bundles that the result counts as carried. Any other is an offer, which a driver is free to refuse."""
         return (allocation.accepted >= 1) & (self.sees_draws or self.market.acceptance.certain)
+
+
+def _top_ups(market: Market, allocation: Allocation) -> Floats | float:
+    if market.pay.guarantee is None:
+        return 0.0
+    earnings = Earnings.of(market, allocation.bundles, allocation.pay, allocation.accepted)
+    return earnings.expected_top_up[: len(market.drivers)]
 
 
 def _carrying(market: Market, allocation: Allocation, driver: int, verb: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +44,10 @@ class Mechanism(Component):
     def claims(self, market: Market, run: Run) -> list[Claim]:
         """The properties that it guarantees on this market, and with `claimed=False` any that it notably lacks."""
         return []
+
+    def rates(self, market: Market) -> dict[str, tuple[float, float] | list[Any]]:
+        """The options that `compare --tune` may set, each with its range as `(low, high)`, or a list of choices."""
+        return {}
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         """The optimisation model, for `crowdspec export`."""

@@ -1,37 +1,41 @@
 """New specs with their tables: a generated market, or the starter."""
 
 import importlib.resources
+import json
 import os
+import shlex
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
-from crowdspec.base.errors import InputError, Problem, did_you_mean
-from crowdspec.base.limits import AGENTS
+from crowdspec.base.errors import InputError, Problem
 from crowdspec.base.writing import csv_text, write_files
 from crowdspec.experiments.preflight import check_count
-from crowdspec.experiments.styles import STYLES, Draws, NamedColumns
+from crowdspec.market.drawn import recipe_of
+from crowdspec.recipes.base import Draws, NamedColumns
 
 SPEC_FILE = "spec.toml"
 
 
-def generated_files(style: str, tasks: int | None, drivers: int | None, seed: int) -> dict[str, str]:
-    """The text of each file, by name."""
-    if style not in STYLES:
-        raise InputError.at("", f"there is no style {style!r}. {did_you_mean(style, STYLES)}")
-    chosen = STYLES[style]
-    draws = Draws(seed, chosen.tasks if tasks is None else tasks, chosen.drivers if drivers is None else drivers)
-    check_count("--tasks", draws.tasks, 1, AGENTS)
-    check_count("--drivers", draws.drivers, min(1, chosen.drivers), AGENTS)
+def generated_files(style: str, options: dict[str, Any], seed: int, *, drawn: bool = False) -> dict[str, str]:
+    """The text of each file, by name. A `drawn` spec has no tables, and draws its agents afresh for each seed."""
     check_count("--seed", seed, 0, 2**63 - 1)
-    market = chosen.draw(draws)
-    agents = {name: f"{name}.csv" for name in market.tables} | market.spec.get("agents", {})
-    spec = {"name": f"A market in the style of {chosen.paper}", "seed": seed, "agents": agents}
-    spec |= {key: section for key, section in market.spec.items() if key != "agents"}
-    command = f"# crowdspec generate {style} --tasks {draws.tasks} --drivers {draws.drivers} --seed {seed}\n"
-    return {SPEC_FILE: command + tomli_w.dumps(spec)} | {
-        f"{name}.csv": _csv(table) for name, table in market.tables.items()
-    }
+    recipe = recipe_of({"style": style} | options, lambda path: _flag(str(path[0]) if path else "style"))
+    tables = {} if drawn else recipe.tables(Draws(seed))
+    agents: dict[str, Any] = (
+        {"generate": {"style": style} | options} if drawn else {name: f"{name}.csv" for name in tables}
+    )
+    if recipe.window_names() and not drawn:
+        agents["windows"] = recipe.window_names()
+    spec = {"name": recipe.title, "seed": seed, "agents": agents} | recipe.sections()
+    flags = "".join(f" --set {shlex.quote(f'{key}={json.dumps(value)}')}" for key, value in options.items())
+    command = f"# crowdspec generate {style}{flags} --seed {seed}{' --drawn' * drawn}\n"
+    return {SPEC_FILE: command + tomli_w.dumps(spec)} | {f"{name}.csv": _csv(table) for name, table in tables.items()}
+
+
+def _flag(option: str) -> str:
+    return "" if option == "style" else f"--{option}" if option in ("tasks", "drivers") else f"--set {option}"
 
 
 def starter_files() -> dict[str, str]:

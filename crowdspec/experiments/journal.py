@@ -28,6 +28,7 @@ class CellResult:
     reason: str = ""
     files: dict[str, str] = field(default_factory=dict)
     """A digest of each file that it read. A plugin may read one that is not known before the solve."""
+    is_random: bool = True
 
 
 class Journal:

@@ -11,7 +11,7 @@ from typing import Any
 
 from crowdspec.base.errors import InputError
 from crowdspec.base.files import Files, digests
-from crowdspec.solving import prepare
+from crowdspec.experiments.playing import prepared
 from crowdspec.spec.parsing import plain
 from crowdspec.spec.spec import Draft, Spec, SpecLike
 
@@ -61,7 +61,7 @@ class Preflight:
         likeness = digest(_without_numbers(spec.data))
         if likeness not in self._digests:
             noted, names = noting_files(spec)
-            prepare(noted)
+            prepared(noted)
             self._digests[likeness] = digests(spec.draft.files, names)
         return self._digests[likeness]
 

@@ -60,7 +60,7 @@ class Processes:
             for future in wait(running, 0.1, FIRST_COMPLETED).done:
                 index, slot = running.pop(future)
                 error = future.exception()
-                if error or not waiting:
+                if error:
                     self._end(slot)
                 idle.append(slot)
                 yield index, _failure(error) if error else future.result()

@@ -12,19 +12,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from crowdspec.base.errors import InputError, listed
 from crowdspec.base.files import Files, digests
 from crowdspec.base.progress import logged
 from crowdspec.base.writing import check_target
 from crowdspec.experiments.compare import MOST_DAYS
+from crowdspec.experiments.comparison_text import SAME_SEEDS
 from crowdspec.experiments.fingerprint import fingerprint
 from crowdspec.experiments.grid import SweepGrid
-from crowdspec.experiments.intervals import ratio_by_day
+from crowdspec.experiments.intervals import means_of
 from crowdspec.experiments.journal import CellResult, Journal
 from crowdspec.experiments.preflight import Preflight, check_count, digest, starting_point
-from crowdspec.experiments.sweep_files import JOURNAL_FILE, SWEEP_FILES, dataset, save_sweep
+from crowdspec.experiments.ranking import Rank
+from crowdspec.experiments.sweep_files import JOURNAL_FILE, SWEEP_FILES, dataset, save_sweep, storable
+from crowdspec.experiments.sweep_text import seeds_change_nothing, verdict
 from crowdspec.experiments.trials import Failure, Played, Trial, error_for
 from crowdspec.experiments.workers import check_workers, open_workers
 from crowdspec.run import Progress
@@ -47,15 +48,16 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    rank: str = "platform_cost",
 ) -> xr.Dataset:
     """Solve a spec at every combination of the values in `over`, which maps dotted keys, or `scenario`, to lists.
 
     Each combination runs with `seeds` seeds, counted up from the spec's. Its figures are the solve's, or with `days`
     the means of that many simulated days. With `out`, the folder gets sweep.nc and sweep.csv, and a sweep that was
-    stopped resumes. `workers` and `scheduler` are as in `compare`.
+    stopped resumes. `workers`, `scheduler` and `rank` are as in `compare`; the attribute `verdict` names the best cell.
     """
     draft, scenario, settings = starting_point(spec, settings, plugins)
-    plan = plan_sweep(draft, scenario, settings, over, seeds, days)
+    plan = plan_sweep(draft, scenario, settings, over, seeds, days, Rank.of(rank))
     return plan.run(None if out is None else Path(out), workers, scheduler, progress)
 
 
@@ -107,8 +109,11 @@ class SweepPlan:
         found = [finding for finding in findings if finding]
         if not any(finding.figures for finding in found):
             raise error_for([Failure(finding.reason, finding.status) for finding in found])
+        swept = dataset(self.grid, found, self.attributes | {"resumed": resumed})
+        notices += [SAME_SEEDS] * seeds_change_nothing(swept)
         warnings = [*notices, *dict.fromkeys(warning for finding in found for warning in finding.warnings)]
-        swept = dataset(self.grid, found, self.attributes | {"resumed": resumed, "warnings": "\n".join(warnings[:50])})
+        is_random = any(finding.is_random for finding in found)
+        swept.attrs |= {"warnings": storable("\n".join(warnings[:50])), "verdict": storable(verdict(swept, is_random))}
         if out is not None:
             progress("Writing the sweep")
             save_sweep(swept, out, inputs)
@@ -122,6 +127,7 @@ def plan_sweep(
     over: Mapping[str, Iterable[Any]],
     seeds: int,
     days: int,
+    rank: Rank,
 ) -> SweepPlan:
     check_count("days", days, 0, MOST_DAYS)
     for key in over.keys() & ({*settings, "scenario"} if scenario is not None else settings.keys()):
@@ -137,6 +143,8 @@ def plan_sweep(
         "scenario": scenario or "",
         "settings": json.dumps(settings, default=str),
         "days": days,
+        "rank": str(rank),
+        "currency": str(draft.data.get("currency", "")),
     }
     return SweepPlan(draft, grid, cells, attributes)
 
@@ -234,10 +242,7 @@ def _out_of_date(changes_by_cell: list[list[str]]) -> list[str]:
 def _finding(result: Played | Failure) -> CellResult:
     if isinstance(result, Failure):
         return CellResult(result.status, {}, [], [], result.reason)
-    figures = result.planned
-    if result.days:
-        days = {name: np.array([day.get(name, np.nan) for day in result.days]) for name in result.days[0]}
-        days["pay_per_detour_hour"] = ratio_by_day(days["crowd_pay"], days["detour_hours"])
-        figures = {name: float(values.mean()) for name, values in days.items()}
-    figures = figures | {"seconds": result.seconds}
-    return CellResult(result.status, figures, result.guarantees, result.warnings, files=result.files)
+    figures = (means_of(result.days) if result.days else result.planned) | {"seconds": result.seconds}
+    return CellResult(
+        result.status, figures, result.guarantees, result.warnings, files=result.files, is_random=result.is_random
+    )

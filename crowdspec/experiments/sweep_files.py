@@ -41,7 +41,7 @@ def dataset(grid: SweepGrid, findings: list[CellResult], attributes: dict[str, A
     return xr.Dataset(
         {name: (list(grid.axes), values.reshape(grid.shape)) for name, values in columns.items()},
         coords={key: _column(grid.labels(key)) for key in grid.axes},
-        attrs=origin | {key: _storable(value) for key, value in attributes.items()},
+        attrs=origin | {key: storable(value) for key, value in attributes.items()},
     )
 
 
@@ -67,9 +67,9 @@ def save_sweep(swept: xr.Dataset, folder: Path, inputs: list[Path]) -> None:
 
 
 def _column(values: list[Any]) -> np.ndarray:
-    return np.array([_storable(value) for value in values], object if isinstance(values[0], str) else None)
+    return np.array([storable(value) for value in values], object if isinstance(values[0], str) else None)
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     """NetCDF holds neither a NUL nor the stand-ins for a command line's undecodable bytes."""
     return printable(value).encode(errors="replace").decode() if isinstance(value, str) else value

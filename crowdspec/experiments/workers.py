@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from crowdspec.base.errors import InputError
 from crowdspec.experiments.preflight import check_count
 from crowdspec.experiments.trials import Failure, Played, Trial, attempt
 from crowdspec.run import Progress, available_cores
 from crowdspec.spec.spec import Draft
+
+if TYPE_CHECKING:
+    from crowdspec.experiments.processes import Processes
 
 Finished = Iterator[tuple[int, Played | Failure]]
 MOST_WORKERS = 1024
@@ -50,13 +53,16 @@ def open_workers(workers: int | None, scheduler: str | None, progress: Progress)
 class _Local:
     def __init__(self, size: int, cleanup: contextlib.ExitStack) -> None:
         self.size, self._cleanup = size, cleanup
+        self._processes: Processes | None = None
 
     def run(self, draft: Draft, trials: Sequence[Trial]) -> Finished:
+        if self._processes:  # a search sends many batches of one draft
+            return self._processes.run(trials)
         count = max(1, min(self.size, len(trials)))
         if count > 1:
             from crowdspec.experiments.processes import Processes, can_start_processes
 
             if can_start_processes():
-                processes = Processes(draft, count, self.size // count)
-                return self._cleanup.enter_context(contextlib.closing(processes)).run(trials)
+                self._processes = Processes(draft, count, self.size // count)
+                return self._cleanup.enter_context(contextlib.closing(self._processes)).run(trials)
         return ((index, attempt(draft, trial, self.size)) for index, trial in enumerate(trials))

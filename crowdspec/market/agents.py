@@ -39,6 +39,8 @@ class Tasks(Columns):
     """Tasks by depots: where each can be collected. All false for a task with a pickup of its own."""
     direct_distance: Floats
     """From the pickup, or the nearest depot that holds the task; NaN without locations."""
+    direct_time: Floats
+    """The minutes of that trip, or of the quickest from a depot."""
     pickup_deadline: Floats
     """The latest pickup before the customer may cancel. It binds no route."""
     cancel_probability: Floats
@@ -47,6 +49,10 @@ class Tasks(Columns):
     """Tasks by windows."""
     placed: Floats
     """When the platform learns of it."""
+    known_since: Floats
+    """When its delivery time starts: `placed`, or else the earliest driver's start."""
+    soonest: Floats
+    """The earliest that service at its drop-off could start. Anything later is delay."""
     pickup_latest: Floats
     """When service at the pickup must have started."""
     pickup_service_time: Floats

@@ -8,6 +8,7 @@ from crowdspec.base.arrays import Ints, positions_within
 from crowdspec.base.errors import InputError, Problems
 from crowdspec.base.limits import AGENT_CELLS, AGENTS, DEPOT_PAIRS
 from crowdspec.market.agents import Drivers, Tasks, Trips
+from crowdspec.market.calendar import Calendar
 from crowdspec.market.column_slips import warn_of_unread_rules
 from crowdspec.market.columns import Roster
 from crowdspec.market.identity import read_counts
@@ -15,7 +16,7 @@ from crowdspec.market.locations import Locations
 from crowdspec.market.market import Market, Needs
 from crowdspec.market.read_bids import read_bids
 from crowdspec.market.read_drivers import TripReader, read_drivers
-from crowdspec.market.read_tasks import read_depots, read_tasks, with_fees
+from crowdspec.market.read_tasks import read_depots, read_tasks, with_fees, with_soonest
 from crowdspec.market.sources import FIELDS, AgentTables
 from crowdspec.market.time_slips import warn_of_doubtful_times
 from crowdspec.market.timeline import Timeline
@@ -26,8 +27,11 @@ from crowdspec.travel.base import TravelRequest
 Agent = TypeVar("Agent", Tasks, Drivers)
 
 
-def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
-    """Read and check every table. Raises `InputError` with all that is wrong; warnings go to `problems`."""
+def build_market(spec: Spec, needs: Needs, problems: Problems, calendar: Calendar | None = None) -> Market:
+    """Read and check every table. Raises `InputError` with all that is wrong; warnings go to `problems`.
+
+    With a `calendar`, times count from its midnight.
+    """
     document = spec.document
     has_bids = "agents.bids" in needs.reads and document.agents.bids is not None
     tables = _read_tables(spec, needs, problems, has_bids=has_bids)
@@ -39,7 +43,7 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
         )
 
     locations = Locations(spec.travel.locations, problems)
-    timeline = Timeline(tables)
+    timeline = Timeline(tables.each(), calendar)
     warn_of_doubtful_times(tables, timeline)
     warn_of_unread_rules(tables)
     depots = read_depots(tables, locations)
@@ -70,6 +74,7 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
     except InputError as error:
         raise InputError(*dict.fromkeys([*problems.errors, *error.problems])) from None
     problems.raise_if_any()
+    has_fares = bool(np.isfinite(tasks.fare).any())
     tasks = with_fees(tasks, tables.get("tasks"), depots, travel, document.outsourcing, needed=needs.fees)
     trips = trip_reader.trips(document.bundles, travel)
     if (total := driver_counts[trips.driver].sum()) > AGENTS:
@@ -80,7 +85,7 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
     problems.raise_if_any()
 
     return Market(
-        tasks=_repeated(tasks, task_counts),
+        tasks=_repeated(with_soonest(tasks, trips.start.min() if len(trips) else 0.0), task_counts),
         drivers=_repeated(drivers, driver_counts),
         trips=_repeated_trips(trips, driver_counts),
         depots=depots,
@@ -91,14 +96,17 @@ def build_market(spec: Spec, needs: Needs, problems: Problems) -> Market:
         routing=spec.routing,
         acceptance=spec.acceptance,
         constraints=tuple(document.constraints),
-        windows=tuple(document.agents.windows),
+        windows=tuple(tables.windows),
         seed=document.seed,
         given=given,
         files=spec.draft.files,
         label=spec.draft.label,
         measures=tables.measures(),
         skills=tables.skills(),
+        pay=document.pay,
+        service=document.service,
         calendar=timeline.calendar,
+        has_fares=has_fares,
         written={name: tables.own_columns(name) for name in ("tasks", "drivers")},
     )
 
@@ -109,7 +117,11 @@ def _read_tables(spec: Spec, needs: Needs, problems: Problems, *, has_bids: bool
         problems.error(spec.where("agents.windows"), f"{agents.windows} names a window twice. Name each once.")
     tables.read([name for name in FIELDS if name != "bids" or has_bids])
     for name in ["tasks", *(["drivers"] if needs.drivers and not has_bids else [])]:
-        if name not in tables.tables and getattr(agents, name) is None and not (agents.source and problems.errors):
+        if (
+            name not in tables.tables
+            and getattr(agents, name) is None
+            and not ((agents.source or agents.generate) and problems.errors)
+        ):
             instead = "; or give agents.bids" if name == "drivers" and "agents.bids" in needs.reads else ""
             problems.error(
                 spec.where(f"agents.{name}"), f"is missing. Name a file, or list the {name} inline{instead}."
@@ -139,7 +151,7 @@ def _check_cells(tables: AgentTables, name: str, agents: int, depots: int = 0) -
 
 
 def _settings_given(spec: Spec) -> dict[str, str]:
-    keys = [key for key, value in spec.data.items() if value or key == "outsourcing"]
+    keys = [key for key, value in spec.data.items() if value or key in ("outsourcing", "day")]
     keys += [f"{name}.{key}" for name in keys if isinstance(spec.data[name], dict) for key in spec.data[name]]
     return {key: spec.where(key) for key in keys}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -24,6 +24,7 @@ from crowdspec.market.constraints import side_model_of
 from crowdspec.market.linear import Linear
 from crowdspec.market.side_model import SideModel
 from crowdspec.spec.constraints import Constraint
+from crowdspec.spec.operations import Day, PayRules, Service
 from crowdspec.spec.sections import BundleRules, TableSource
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Places, Travel
@@ -67,6 +68,10 @@ class Needs:
     """Whether it honours `[[constraints]]` and `[[rules]]`, as `select` and `pack` do. If not, they are refused."""
     costs: bool = True
     """Whether it may use drivers' cost rates itself, and not only through the acceptance model."""
+    minimum_pay: bool = False
+    """Whether it chooses among pays of at least `Market.minimum_pay`. If not, `[pay.minimum]` is refused."""
+    delay: bool = False
+    """Whether it takes `delay_cost` off a bundle's worth. If not, `service.delay_cost` is refused."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +121,22 @@ class Market:
     """The skills that some task needs."""
     extension: SideModel | None = None
     """What `[[rules]]`, or a model of the user's, add to the problem. Its class is internal, and may change."""
+    pay: PayRules = dataclasses.field(default_factory=PayRules)
+    """The spec's `[pay]`. `minimum_pay` applies its minimum."""
+    service: Service = dataclasses.field(default_factory=Service)
+    """The spec's `[service]`. `delay_cost` applies it."""
+    schedule: Day | None = None
+    """The spec's `[day]`, while a day is checked or played. None in one batch."""
+    has_fares: bool = False
+    """Whether any task was given a fare. The courier's fee stands in for one that was not."""
+    round: int | None = None
+    """Which round of a day this market is, from 0. None in one batch."""
+    draws: Floats | None = None
+    """In a round, its drivers' draws for the whole day. Use `quantiles`."""
+    beliefs: Callable[[Market, Bundles], ReservationPay] | None = None
+    """In a round, what earlier refusals have made of the acceptance model. Use `reservation_pay`."""
+    shading: Floats | None = None
+    """For each driver, the share of the gap to the courier's fees that it adds to its reservation pay. See `asked`."""
     calendar: Calendar | None = None
     """How times were written, unless as plain minutes. Its class is internal, and may change."""
     written: dict[str, dict[str, NDArray[Any]]] = dataclasses.field(default_factory=dict)
@@ -134,6 +155,11 @@ class Market:
         return bool(
             tasks.loads.size or tasks.pickup_service_time.any() or any(np.isfinite(one).any() for one in limits)
         )
+
+    @property
+    def has_route_charges(self) -> bool:
+        """Whether a minimum pay, a cost of delay or a driver's earlier answers stand between a route and its cost."""
+        return bool(self.pay.minimum or self.service.delay_cost or self.beliefs or self.shading is not None)
 
     def replace(self, **changes: Any) -> Market:
         """A copy with these fields changed. Nothing is checked again."""
@@ -163,11 +189,14 @@ class Market:
         return table
 
     def random(self, purpose: str) -> np.random.Generator:
-        """A generator that depends on the seed, the day and `purpose` alone."""
-        return np.random.default_rng([self.seed, self.day, zlib.crc32(purpose.encode())])
+        """A generator that depends on the seed, the day, any round, and `purpose` alone."""
+        turn = [] if self.round is None else [self.round + 1]
+        return np.random.default_rng([self.seed, self.day, zlib.crc32(purpose.encode()), *turn])
 
     def quantiles(self) -> Floats:
         """Today's draw for each driver, in (0, 1), which fixes its reservation pay for every bundle."""
+        if self.draws is not None:
+            return self.draws
         return np.maximum(self.random("reservation pay").random(len(self.drivers)), 2.0**-53)
 
     def cost(self, bundles: Bundles) -> Floats:
@@ -183,6 +212,37 @@ class Market:
         """What a detour costs its driver, before `cost` raises it to 0."""
         return Linear(per_minute=self.drivers.value_of_time / 60, per_distance=self.drivers.cost_per_distance)
 
+    def engaged(self, bundles: Bundles) -> tuple[Floats, Floats]:
+        """Each route's minutes and distance from setting out until service ends at its last drop-off; else NaN."""
+        trips, trip = self.trips, bundles.trip
+        if not (is_routed := (trip >= 0) & (bundles.stops.sizes > 0)).all():
+            figures = np.full((2, len(trip)), np.nan)
+            figures[:, is_routed] = self.engaged(bundles.take(is_routed))
+            return figures[0], figures[1]
+        last = self.tasks.dropoff[bundles.stops.values[bundles.stops.starts[1:] - 1] // 2]
+        minutes, distance = self.travel.leg(last, trips.destination[trip])
+        return (
+            bundles.detour_time + trips.baseline_time[trip] - minutes / trips.speed_factor[trip],
+            bundles.detour_distance + trips.baseline_distance[trip] - distance,
+        )
+
+    def minimum_pay(self, bundles: Bundles) -> Floats:
+        """The least that `[pay.minimum]` allows for each bundle; 0 without it."""
+        rule = self.pay.minimum
+        if rule is None or not rule.follows_route:
+            return np.full(len(bundles), rule.per_bundle if rule else 0.0)
+        minutes, distance = self.engaged(bundles)
+        return np.maximum(rule.per_bundle, rule.per_hour * minutes / 60 + rule.per_distance * distance)
+
+    def linear_minimum(self) -> Linear:
+        """A lower bound on `minimum_pay`, for an envelope."""
+        rule, trips = self.pay.minimum, self.trips
+        if rule is None:
+            return Linear()
+        # With no destination, a driver is engaged for its whole route.
+        is_exact = (np.bincount(trips.driver, trips.destination >= 0, len(self.drivers)) == 0) & rule.follows_route
+        return Linear(rule.per_bundle * ~is_exact, rule.per_hour / 60 * is_exact, rule.per_distance * is_exact)
+
     def fees(self, bundles: Bundles) -> Floats:
         """What the courier would charge for each bundle's tasks."""
         return bundles.tasks.total(self.tasks.outsource_cost)
@@ -197,8 +257,20 @@ class Market:
 
     def reservation_pay(self, bundles: Bundles) -> ReservationPay:
         """The distribution of the least pay for which each bundle's driver would carry it."""
-        return self.acceptance.reservation_pay(self, bundles)
+        known = self.beliefs(self, bundles) if self.beliefs else self.acceptance.reservation_pay(self, bundles)
+        if self.shading is None or not self.acceptance.certain:
+            return known
+        # A platform that knows each driver's cost knows it because the driver has said it.
+        return known.surely(self._shaded(bundles, known.quantile(np.full(len(bundles), 0.5))))
+
+    def asked(self, bundles: Bundles, drawn: Floats) -> Floats:
+        """The least pay that each driver holds out for: its draw from `reservation_pay`, with any `shading`."""
+        return drawn if self.shading is None or self.acceptance.certain else self._shaded(bundles, drawn)
+
+    def _shaded(self, bundles: Bundles, pay: Floats) -> Floats:
+        assert self.shading is not None
+        return pay + self.shading[bundles.driver] * np.fmax(self.fees(bundles) - pay, 0.0)
 
     def drawn_reservation_pay(self, bundles: Bundles) -> Floats:
         """The least pay for which each bundle's driver would carry it today."""
-        return self.reservation_pay(bundles).quantile(self.quantiles()[bundles.driver])
+        return self.asked(bundles, self.reservation_pay(bundles).quantile(self.quantiles()[bundles.driver]))

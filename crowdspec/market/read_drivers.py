@@ -24,7 +24,7 @@ SLOWEST = 0.001
 
 def read_drivers(tables: AgentTables) -> Drivers:
     table, spec = tables.get("drivers"), tables.spec
-    windows = np.array(spec.document.agents.windows, object)
+    windows = np.array(tables.windows, object)
     return Drivers(
         ids=read_ids(table),
         value_of_time=table.numbers("value_of_time", default=spec.acceptance.value_of_time, minimum=0),

@@ -17,6 +17,8 @@ from crowdspec.tables.cells import shown
 from crowdspec.tables.table import Table
 from crowdspec.travel.base import Travel
 
+_DERIVED = ("direct_distance", "direct_time", "known_since", "soonest")
+
 
 def read_depots(tables: AgentTables, locations: Locations) -> Depots:
     table = tables.get("depots")
@@ -53,7 +55,7 @@ def read_tasks(tables: AgentTables, locations: Locations, timeline: Timeline, de
         latest=latest,
         service_time=table.minutes("service_time", default=0.0, minimum=0),
         held_at=_held_at(table, depots, pickup.present),
-        direct_distance=np.full(len(table), np.nan),
+        **{name: np.broadcast_to(np.nan, len(table)) for name in _DERIVED},
         pickup_deadline=timeline.minutes(table, "pickup_deadline", np.inf),
         cancel_probability=table.numbers("cancel_probability", default=0.0, minimum=0, maximum=1),
         window_cost=np.column_stack(windows) if windows else np.empty((len(table), 0)),
@@ -72,7 +74,7 @@ def with_fees(
     tasks: Tasks, table: Table, depots: Depots, travel: Travel, outsourcing: Outsourcing | None, *, needed: bool
 ) -> Tasks:
     """Tasks with their direct distances, and the fees and fares that were left out."""
-    direct = _direct_distance(tasks, depots, travel)
+    minutes, direct = _direct_trips(tasks, depots, travel)
     _warn_of_dead_ends(tasks, table, direct, travel)
     fee = tasks.outsource_cost
     if outsourcing is not None and len(fee) and not np.isnan(fee).any():
@@ -92,17 +94,28 @@ def with_fees(
         )
     fee = np.where(np.isfinite(fee), fee, np.nan)
     return tasks.replace(
-        direct_distance=direct, outsource_cost=fee, fare=np.where(np.isnan(tasks.fare), fee, tasks.fare)
+        direct_distance=direct,
+        direct_time=minutes,
+        outsource_cost=fee,
+        fare=np.where(np.isnan(tasks.fare), fee, tasks.fare),
     )
 
 
-def _direct_distance(tasks: Tasks, depots: Depots, travel: Travel) -> Floats:
-    direct = np.full(len(tasks), np.nan)
+def with_soonest(tasks: Tasks, outset: float) -> Tasks:
+    """`outset` is when the tasks that have no `placed` count from."""
+    since = np.where(np.isinf(tasks.placed), outset, tasks.placed)
+    leaves = np.maximum(since, tasks.ready) + tasks.pickup_service_time
+    return tasks.replace(known_since=since, soonest=np.maximum(leaves + tasks.direct_time, tasks.earliest))
+
+
+def _direct_trips(tasks: Tasks, depots: Depots, travel: Travel) -> Floats:
+    """Minutes, and distances."""
+    direct = np.full((2, len(tasks)), np.nan)
     own = (tasks.pickup >= 0) & (tasks.dropoff >= 0)
-    direct[own] = travel.between(tasks.pickup[own], tasks.dropoff[own])[1]
+    direct[:, own] = travel.between(tasks.pickup[own], tasks.dropoff[own])
     for depot in range(len(depots)):
         held = tasks.held_at[:, depot] & (tasks.dropoff >= 0)
-        direct[held] = np.fmin(direct[held], travel.between(depots.place[[depot]], tasks.dropoff[held])[1])
+        direct[:, held] = np.fmin(direct[:, held], travel.between(depots.place[[depot]], tasks.dropoff[held]))
     return direct
 
 

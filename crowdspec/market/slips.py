@@ -6,7 +6,11 @@ from crowdspec.market.market import OPTIONAL_INPUTS, Market, Needs
 _RATES = ("value_of_time", "cost_per_distance")
 
 
-def warn_of_ignored(market: Market, mechanism: str, needs: Needs, problems: Problems) -> None:
+def warn_of_ignored(
+    market: Market, mechanism: str, needs: Needs, problems: Problems, read_elsewhere: frozenset[str] = frozenset()
+) -> None:
+    """`read_elsewhere` are inputs that the spec gives for the sake of another of its scenarios."""
+
     def warn(name: str, message: str) -> None:
         if name in market.given:
             problems.warn(market.where(name), message)
@@ -14,7 +18,7 @@ def warn_of_ignored(market: Market, mechanism: str, needs: Needs, problems: Prob
     ignored = (OPTIONAL_INPUTS - needs.reads) | needs.ignores
     if market.bids is None and "routing" not in ignored and not market.routing.allows_shortcuts:
         ignored -= {"solver.name"}  # the route oracle may have models of its own to solve
-    for name in sorted(ignored):
+    for name in sorted(ignored - read_elsewhere):
         warn(name, f"is ignored by {mechanism} with these options. If it should count, change them or the mechanism.")
     if market.bids is not None:
         return

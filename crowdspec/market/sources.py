@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from crowdspec.base.arrays import Bools, Floats, Ints
 from crowdspec.base.errors import InputError, Problems, did_you_mean, nearest
 from crowdspec.base.limits import TABLE_LINES
+from crowdspec.market.drawn import recipe_of, sampled
 from crowdspec.market.merging import merged
 from crowdspec.market.pairs import split_pairs
-from crowdspec.spec.messages import shown
+from crowdspec.recipes.base import Draws
+from crowdspec.spec.messages import dotted, shown
 from crowdspec.spec.sections import BundleRules, Source, TableSource
 from crowdspec.spec.spec import Spec
 from crowdspec.tables.cells import fold
@@ -79,13 +81,17 @@ class AgentTables:
     tables: dict[str, Table] = field(default_factory=dict)
     inline_trips: list[tuple[int, Table]] = field(default_factory=list)
     """Drivers' own `trips`, with the row of the driver."""
+    windows: list[str] = field(default_factory=list)
     matrix: tuple[list[str], Floats] | None = None
 
     def read(self, names: list[str]) -> None:
         agents = self.spec.document.agents
-        for name in ["source", *names]:
+        self.windows = list(agents.windows)
+        for name in ["generate", "source", *names]:
             try:
-                if isinstance(source := getattr(agents, name), Source):
+                if name == "generate":
+                    self._draw(agents.generate)
+                elif isinstance(source := getattr(agents, name), Source):
                     self._read_benchmark(source)
                 elif source is not None:
                     self.tables[name] = self._read(name, source)
@@ -108,7 +114,7 @@ class AgentTables:
         if key in LOCATIONS:
             return [key + suffix for suffix in SUFFIXES[self.spec.travel.locations]]
         if key == "window_cost":
-            return [f"window_cost_{window}" for window in self.spec.document.agents.windows]
+            return [f"window_cost_{window}" for window in self.windows]
         return [key]
 
     def known_columns(self, name: str) -> list[str]:
@@ -119,8 +125,8 @@ class AgentTables:
         return {column: table.attribute(column) for column in table.columns if column not in known}
 
     def own_columns(self, name: str) -> dict[str, NDArray[Any]]:
-        """The cells of the columns that are no field."""
-        table, known = self.get(name), set(self.known_columns(name))
+        """The cells of the columns that are no field, and of the skills."""
+        table, known = self.get(name), set(self.known_columns(name)) - {"skills"}
         return {column: cells for column, cells in table.cells.items() if column not in known}
 
     def measures(self) -> tuple[str, ...]:
@@ -162,6 +168,8 @@ class AgentTables:
             split_pairs(table, key, self.columns_of(key))
         if options.merge_rows:
             table = merged(table, known)
+        if options.sample:
+            table = sampled(table, options.sample, self.spec.document.seed, name)
         self._check_units(name, table, options, f"{where}.units")
         self._check_columns(name, table, strict=[*options.columns, *options.defaults])
         return table
@@ -238,8 +246,8 @@ class AgentTables:
                     )
             elif name == "tasks" and column.startswith("window_cost_"):
                 window = column.removeprefix("window_cost_")
-                remedy = did_you_mean(window, self.spec.document.agents.windows)
-                report = self.problems.error if self.spec.document.agents.windows else self.problems.warn
+                remedy = did_you_mean(window, self.windows)
+                report = self.problems.error if self.windows else self.problems.warn
                 report(table.where(None, column), f"{window!r} is not in agents.windows, so this is not read. {remedy}")
             elif column.startswith(MEASURED.get(name, "\0")):
                 continue
@@ -248,6 +256,15 @@ class AgentTables:
                 report(table.where(None, column), f"{column!r} is not a field of {name}. Did you mean {match!r}?")
             elif name not in ("tasks", "drivers") and column in strict and column not in ("id", "name"):
                 self.problems.warn(table.where(None, column), f"{column!r} is not a field of {name}, and is not read.")
+
+    def _draw(self, options: dict[str, Any] | None) -> None:
+        if options is None:
+            return
+        recipe = recipe_of(options, lambda path: self.spec.where(dotted(("agents", "generate", *path))))
+        self.windows = self.windows or recipe.window_names()
+        for name, columns in recipe.tables(Draws(self.spec.document.seed)).items():
+            label = self.spec.where(f"agents.generate: {name}")
+            self.tables[name] = Table.from_columns(columns, label=label, problems=self.problems)
 
     def _read_benchmark(self, source: Source) -> None:
         where, formats = self.spec.where("agents.source"), self.spec.draft.registry.kinds("format")

@@ -20,9 +20,11 @@ from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Claim, Objective
 from crowdspec.outcome.geojson import ROUTES_FILE, routes_geojson
 from crowdspec.outcome.rows import as_json, assignment_rows, own_columns, unassigned_rows
+from crowdspec.outcome.scene import Scene, saved_scene, scene_of
 from crowdspec.outcome.summary import summarise
 from crowdspec.outcome.tables import csv_tables, dataset, frames
 from crowdspec.outcome.text import print_outcome
+from crowdspec.report.page import Page, Provenance
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +39,10 @@ class Outcome:
     def __init__(self, head: dict[str, Any], rows: Callable[[], dict[str, Any]], inputs: Iterable[Path] = ()) -> None:
         # Rows are made on demand, since a million of them take far longer than the solve.
         self._head, self._make_rows, self._inputs = head, rows, list(inputs)
+        self._seconds: list[float | None] = []
+        """Of each round of a day. They stay out of the JSON, so that runs repeat."""
+        self._scene: Callable[[], Scene] | None = None
+        self._provenance: Provenance | None = None
 
     @property
     def name(self) -> str | None:
@@ -71,7 +77,12 @@ class Outcome:
     @property
     def details(self) -> dict[str, Any]:
         """The mechanism's own figures, which its page of the manual lists."""
-        return dict(self._head.get("details", {}))
+        details = dict(self._head.get("details", {}))
+        if self._seconds:
+            details["rounds"] = [
+                row | {"seconds": each} for row, each in zip(details["rounds"], self._seconds, strict=True)
+            ]
+        return details
 
     @property
     def warnings(self) -> list[str]:
@@ -108,9 +119,28 @@ class Outcome:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write result.json, routes.geojson and the CSV tables into a folder."""
         with _collector_paused():
-            texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict())}
+            texts = {"result.json": self.to_json() + "\n", **csv_tables(self.to_dict() | {"details": self.details})}
             texts[ROUTES_FILE] = routes_geojson(self.to_dict())
         write_files({Path(folder, name): text for name, text in texts.items()}, self._inputs)
+
+    def report(self, path: str | os.PathLike[str], *, tiles: bool | str = False) -> None:
+        """Write a report that can be explored, as one HTML file that works offline.
+
+        `tiles` lays streets under the map: True for OpenStreetMap's, or an address with {z}, {x} and {y}. That server
+        then learns where the customers are.
+        """
+        from crowdspec.outcome.route_map import tile_address
+
+        self._page(tile_address(tiles)).write(Path(path), self._inputs)
+
+    def _repr_html_(self) -> str:
+        return self._page().brief()
+
+    def _page(self, tiles: str | None = None) -> Page:
+        from crowdspec.outcome.page import outcome_page
+
+        scene = self._scene() if self._scene else saved_scene(self._rows)
+        return outcome_page(self._head, scene, self._provenance, tiles)
 
     @cached_property
     def _rows(self) -> dict[str, Any]:
@@ -135,6 +165,8 @@ def outcome_of(
     name: str | None,
     claims: list[Claim],
     warnings: list[Problem],
+    basis: dict[str, Any],
+    provenance: Provenance,
 ) -> Outcome:
     objective = allocation.objective
     if allocation.no_guarantee:
@@ -149,6 +181,7 @@ def outcome_of(
         "status": allocation.status,
         "objective": dataclasses.asdict(objective) | {"gap": objective.gap},
         "summary": summary,
+        "basis": basis,
         "guarantees": [{"name": claim.name, "claimed": claim.claimed, "reason": claim.reason} for claim in claims],
         "details": allocation.details,
         "warnings": [str(warning) for warning in warnings],
@@ -158,7 +191,9 @@ def outcome_of(
         tables = {"assignments": assignment_rows(market, allocation), "unassigned": unassigned_rows(market, allocation)}
         return tables | ({"attributes": echoed} if (echoed := own_columns(market)) else {})
 
-    return Outcome(as_json(head), rows, market.files.inputs)
+    outcome = Outcome(as_json(head), rows, market.files.inputs)
+    outcome._scene, outcome._provenance = lambda: scene_of(market, allocation), provenance
+    return outcome
 
 
 def read_result(path: str | os.PathLike[str]) -> Outcome:

@@ -7,23 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 from crowdspec.base.errors import listed
 from crowdspec.base.terminal import figure, literal, new_table
+from crowdspec.outcome.headline import headline, other_figures, words
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _MOST_ROWS, _MOST_STOPS = 40, 60
-_COUNTED = {"tasks", "drivers", "slots"}
 _SHORT_HEADINGS = {"accept_probability": "accepts", "detour_time": "detour\nmin", "detour_distance": "detour\ndist."}
 _STOP_MARKS = {"pickup": "+", "dropoff": "-", "depot": "@"}
 
 
 def print_outcome(document: dict[str, Any], console: Console) -> None:
-    objective = document["objective"]
     title = " · ".join(filter(None, [document.get("name"), document["mechanism"], document["status"]]))
     console.print(literal(title, "bold"))
-    gap = f" (bound {figure(objective['bound'])}, gap {objective['gap']:.2%})" if objective["gap"] else ""
-    console.print(literal(f"{_words(objective['name']).capitalize()}: {figure(objective['value'])}{gap}"))
-    _print_summary(document["summary"], console)
+    for line in headline(document):
+        console.print(literal(line))
+    table = new_table(["", ""], right=[1])
+    for row in other_figures(document).items():
+        table.add_row(*map(literal, row))
+    console.print()
+    console.print(table)
     _print_model(document.get("details", {}), console)
     _print_guarantees(document.get("guarantees", []), console)
     if document.get("assignments"):
@@ -31,21 +34,6 @@ def print_outcome(document: dict[str, Any], console: Console) -> None:
         _print_timetable(document["assignments"], console)
     if document.get("unassigned"):
         _print_unassigned(document["unassigned"], console)
-
-
-def _print_summary(summary: dict[str, float | None], console: Console) -> None:
-    savings, cost = summary["savings"], summary["platform_cost"]
-    if savings is not None and cost is not None and savings + cost > 0:
-        share = savings / (savings + cost)
-        console.print(
-            f"Savings against outsourcing everything: {figure(savings)} of {figure(savings + cost)} ({share:z.1%})"
-        )
-    table = new_table(["", ""], right=[1])
-    for name, value in summary.items():
-        is_count = _COUNTED.intersection(name.split("_")) and value is not None and value == int(value)
-        table.add_row(literal(_words(name)), figure(int(value or 0) if is_count else value))
-    console.print()
-    console.print(table)
 
 
 def _print_model(details: dict[str, Any], console: Console) -> None:
@@ -62,19 +50,19 @@ def _print_model(details: dict[str, Any], console: Console) -> None:
 def _print_guarantees(claims: list[dict[str, Any]], console: Console) -> None:
     console.print()
     console.print(
-        literal(f"Guaranteed here: {', '.join(_words(c['name']) for c in claims if c['claimed']) or 'nothing'}")
+        literal(f"Guaranteed here: {', '.join(words(c['name']) for c in claims if c['claimed']) or 'nothing'}")
     )
     by_reason = defaultdict(list)
     for claim in claims:
         if not claim["claimed"]:
-            by_reason[claim["reason"]].append(_words(claim["name"]))
+            by_reason[claim["reason"]].append(words(claim["name"]))
     for reason, names in by_reason.items():
         console.print(literal(f"Not guaranteed: {', '.join(names)}" + (f" ({reason})" if reason else ""), "dim"))
 
 
 def _print_assignments(rows: list[dict[str, Any]], console: Console) -> None:
     shown = rows[:_MOST_ROWS]
-    columns = [column for column in rows[0] if _is_informative(column, shown)]
+    columns = [column for column in rows[0] if is_informative(column, shown)]
     numeric = [index for index, column in enumerate(columns) if isinstance(rows[0][column], int | float)]
     table = new_table([_SHORT_HEADINGS.get(column, column.replace("_", "\n")) for column in columns], right=numeric)
     for row in shown:
@@ -109,7 +97,7 @@ def _print_timetable(rows: list[dict[str, Any]], console: Console) -> None:
         console.print("--out and --json have every stop.", style="dim")
 
 
-def _is_informative(column: str, rows: list[dict[str, Any]]) -> bool:
+def is_informative(column: str, rows: list[dict[str, Any]]) -> bool:
     if column == "accept_probability":
         return any(row[column] != 1 for row in rows)
     if column == "bid":
@@ -138,7 +126,3 @@ def _print_unassigned(rows: list[dict[str, Any]], console: Console) -> None:
     console.print(f"\nLeft to the courier: {len(rows):,}")
     for reason, tasks in list(by_reason.items())[:_MOST_ROWS]:
         console.print(literal(f"  {reason}: {listed(tasks, 8)}"))
-
-
-def _words(name: str) -> str:
-    return name.replace("_", " ")

@@ -18,6 +18,7 @@ from crowdspec.packing.reasons import Reason, reasons_for, worthwhile_tasks
 from crowdspec.packing.valuation import Valuation
 from crowdspec.routing.listing import list_bundles
 from crowdspec.routing.problem import TooManyBundlesError
+from crowdspec.routing.short import short_bundles
 from crowdspec.routing.singles import Singles
 from crowdspec.run import Run
 
@@ -45,6 +46,7 @@ def listed_if_better(valuation: Valuation, run: Run, list_them: Callable[[], Res
         run.registry.model_extenders
         or not market.routing.is_built_in_search
         or not (len(market.tasks) and len(market.trips))
+        or short_bundles(market, run) is not None
     ):
         return list_them()
     if not _is_few(market):
@@ -53,7 +55,11 @@ def listed_if_better(valuation: Valuation, run: Run, list_them: Callable[[], Res
         # Pricing has no bound where the rows reward what the envelope cannot.
         rewards_pay = market.sides.rewards(Measure.PAY) and not valuation.least_pay_price
         is_wanted = (
-            envelope.loose or rewards_pay or market.sides.penalises(Measure.SAVING) or run.solver.name != "highs"
+            envelope.loose
+            or market.has_route_charges
+            or rewards_pay
+            or market.sides.penalises(Measure.SAVING)
+            or run.solver.name != "highs"
         )
         if not is_wanted or _estimate(market)[1] > HOPELESS * BUNDLES:
             return None

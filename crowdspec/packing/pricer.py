@@ -37,10 +37,12 @@ class Pricer:
     def __init__(self, valuation: Valuation, envelope: Envelope, router: Router, run: Run, *, serve_all: bool) -> None:
         self.valuation, self._market = valuation, valuation.market
         self._takes_parts = not serve_all and self._market.sides.allows_parts
-        self._envelope = envelope if self._takes_parts else replace(envelope, index=None)
+        # A route's delay and its minimum pay follow neither its driver's cost nor the envelope's index.
+        is_additive = not self._market.has_route_charges
+        self._envelope = envelope if self._takes_parts and is_additive else replace(envelope, index=None)
         self._plain = Pieces.of(self._market, self._envelope)
         self.pricing = Pricing(router, self._plain, valuation.allowed, run)
-        self._checks_routes = not (valuation.follows_cost and self._any_route_is_safe())
+        self._checks_routes = not (is_additive and valuation.follows_cost and self._any_route_is_safe())
 
     def columns(self, bundles: Bundles) -> Pool:
         """Those of the bundles that may be chosen."""

@@ -1,1 +1,1 @@
-"""One HTML file that works offline, for a solve, a comparison or a sweep."""
+"""The parts of a report: one HTML file that works offline, with charts and tables to explore."""

@@ -12,6 +12,7 @@ from crowdspec.market.market import Market
 from crowdspec.routing.forecast import Forecast
 from crowdspec.routing.problem import TooManyBundlesError
 from crowdspec.routing.router import Router
+from crowdspec.routing.short import short_bundles
 from crowdspec.routing.singles import Singles
 from crowdspec.routing.subsets import best_of_each
 from crowdspec.run import Run
@@ -46,6 +47,8 @@ def list_bundles(
     `keep` sees one driver's bundles at a time, in any thread, and says which to hold in memory. `allowed` says which
     tasks a trip may carry, or None for all.
     """
+    if allowed is None and (short := short_bundles(market, run)) is not None:
+        return _kept(market, short, keep)
     weights = market.acceptance.route_weights(market)
     inputs = (
         market.tasks,
@@ -120,6 +123,14 @@ def list_bundles(
     if keep is None and allowed is None and complete:
         run.remember("bundles", inputs, listing)
     return listing
+
+
+def _kept(market: Market, bundles: Bundles, keep: Keep | None) -> Listing:
+    reachable = np.bincount(bundles.tasks.values, minlength=len(market.tasks)) > 0
+    if keep and len(bundles):
+        of_each = np.split(np.arange(len(bundles)), np.flatnonzero(np.diff(bundles.driver)) + 1)
+        bundles = bundles.take(np.concatenate([keep(bundles.take(rows)) for rows in of_each]))
+    return Listing(bundles, reachable, complete=True)
 
 
 def _refusal(market: Market, fault: str) -> TooManyBundlesError:

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from crowdspec.recipes import RECIPES
 from crowdspec.registry import Registry
 from crowdspec.spec.sections import DEFAULT_KINDS, Document
 
@@ -12,7 +13,9 @@ _ROLES = DEFAULT_KINDS | {"rule": None}
 
 def spec_schema(registry: Registry) -> dict[str, Any]:
     components: list[Any] = [component for role in _ROLES for component in registry.kinds(role).values()]
-    references, shared = models_json_schema([(model, "validation") for model in [*components, Document]])
+    references, shared = models_json_schema(
+        [(model, "validation") for model in [*components, *RECIPES.values(), Document]]
+    )
     definitions = shared["$defs"]
 
     def name_of(model: type[Any]) -> str:
@@ -31,5 +34,9 @@ def spec_schema(registry: Registry) -> dict[str, Any]:
             schema["properties"][role] = {"description": Document.model_fields[role].description, "oneOf": choices}
         elif choices:
             schema["properties"]["rules"]["items"] = {"oneOf": choices}
+    for recipe in RECIPES.values():
+        definitions[name_of(recipe)]["required"] = ["style"]
+    styles = [references[recipe, "validation"] for recipe in RECIPES.values()]
+    definitions["Agents"]["properties"]["generate"]["anyOf"] = [*styles, {"type": "null"}]
     definitions["Source"]["properties"]["format"]["enum"] = list(registry.kinds("format"))
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "$defs": definitions}

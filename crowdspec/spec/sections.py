@@ -9,6 +9,7 @@ from crowdspec.base.docs import documented
 from crowdspec.base.options import Count, NonNegative, Options
 from crowdspec.run import SolverOptions
 from crowdspec.spec.constraints import Constraint
+from crowdspec.spec.operations import Day, PayRules, Service
 from crowdspec.tables.spec import TableFile
 
 TableSource = Annotated[
@@ -47,6 +48,8 @@ class Agents(Options):
     """The names of the delivery windows of a two-sided market."""
     source: Source | None = None
     """A benchmark file to read the tables from. A table given beside it takes the place of the file's."""
+    generate: dict[str, Any] | None = None
+    """A `style` of `crowdspec generate` and its options, to draw the tables from with the spec's seed. Likewise."""
 
 
 @documented
@@ -91,6 +94,8 @@ class Document(Options):
     """The version of the language."""
     name: str | None = None
     """A title for results and reports."""
+    currency: Annotated[str, Field(max_length=8)] | None = None
+    """A sign or code, such as `€` or `CHF`, to show beside money."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """Every random draw comes from it."""
     travel: dict[str, Any] = Field(default_factory=dict)
@@ -107,12 +112,20 @@ class Document(Options):
     """What pay a driver says yes to."""
     mechanism: dict[str, Any] = Field(default_factory=dict)
     """Who gets what, at what pay."""
+    pay: PayRules = PayRules()
+    """The least pay for a bundle, and guaranteed earnings."""
+    service: Service = Service()
+    """A target for delivery times, and the cost of delay."""
+    day: Day | None = None
+    """The rounds of a whole day. `solve` stays one batch."""
     constraints: list[Constraint] = Field(default_factory=list)
     """Limits on the chosen assignments."""
     rules: list[dict[str, Any]] = Field(default_factory=list)
     """Additions to the model, from plugins. Each is a table with a `kind` and that kind's options."""
     solver: SolverOptions = SolverOptions()
     """The time limit, the gap, the cores and the solver."""
+    tune: dict[str, Any] = Field(default_factory=dict)
+    """More keys for `compare --tune`, each with `{ low, high }` or an array of choices. An empty array fixes a key."""
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named variations. A table with `kind` replaces its section, and any other merges into it."""
 

@@ -47,8 +47,10 @@ def read_pairs(source: str | TableFile, measure: Measure, files: Files, problems
     options = TableFile.of(source)
     fields = [*_END_NAMES, "value", "time", "distance"]
     grid = read_grid(options, files, problems, where=where, fields=fields)
-    if options.units or options.merge_rows or options.number_rows:
-        message = "`units`, `merge_rows` and `number_rows` do not apply to a matrix. For a unit, set travel.time_unit."
+    if options.units or options.merge_rows or options.number_rows or options.sample:
+        message = (
+            "`units`, `sample`, `merge_rows` and `number_rows` do not apply to a matrix. For units, see time_unit."
+        )
         raise InputError.at(where, message)
     if options.columns or _is_long(grid):
         return _long(table_of(grid, options, problems, fields=fields), measure)

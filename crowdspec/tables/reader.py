@@ -39,6 +39,8 @@ def read_table(
     options = TableFile.of(source)
     if options.merge_rows and "dropoff" not in {name.partition("_")[0] for name in fields}:
         raise InputError.at(where, "`merge_rows` applies only to the table of tasks. Remove it.")
+    if options.sample and not {"dropoff", "class"} & {name.partition("_")[0] for name in fields}:
+        raise InputError.at(where, "`sample` applies only to the tables of tasks and drivers. Remove it.")
     most_lines = most_lines if options.rows is None and not options.where else MOST_CELLS
     grid = read_grid(options, files, problems, where=where, fields=fields, most_lines=most_lines)
     return table_of(grid, options, problems, fields=fields)

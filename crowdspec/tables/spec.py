@@ -36,6 +36,8 @@ class TableFile(Options):
     """Whether the day or the month comes first in `03/04/2025`. Absent: as the file's other dates show."""
     rows: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
     """`[first, last]`: the data rows to keep, counted from 1 among those that `where` keeps."""
+    sample: Count | None = None
+    """How many of the tasks or drivers to keep, at random by the spec's seed."""
     sheet: str | int | None = None
     """A workbook's sheet, by name or by number from 1. Absent: the sheet whose header fits best."""
     encoding: str | None = None

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import crowdspec
-from crowdspec.auditing.inlining import inlined
 from crowdspec.auditing.replay import Replay
+from crowdspec.market.inlining import inlined
 from crowdspec.plugin import Allocation, Bundles, Objective, Ragged, list_bundles
 from crowdspec.routing.evaluator import drive
 from crowdspec.solving import prepare

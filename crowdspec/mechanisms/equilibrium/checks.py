@@ -81,6 +81,12 @@ def _check_rules(market: Market, problems: Problems) -> None:
         ["tasks.ready", "tasks.earliest", "tasks.latest"],
         "equilibrium cannot keep to clock times. Remove this, and use agents.windows and window_cost.",
     )
+    refuse(["pay.guarantee", "service.target"], "equilibrium keeps no clock, so it cannot count hours. Remove this.")
+    if market.schedule:
+        problems.error(
+            market.where("mechanism.kind"),
+            "equilibrium has windows of its own, and cannot be played in rounds. Use solve.",
+        )
     tasks, trips = market.tasks, market.trips
     in_force = {
         "tasks.pickup_latest": np.isfinite(tasks.pickup_latest).any(),

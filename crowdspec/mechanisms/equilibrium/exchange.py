@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crowdspec.plugin import Market, Objective, Run
+from crowdspec.plugin import Floats, Ints, Market, Objective, Run
 
 from .bid_tables import read_driver_bids, read_shipper_bids
 from .bids import BidProfile
@@ -53,6 +53,20 @@ class Exchange:
                 f"{clearing.fluid.imbalance:.3g} parcels, so the prices do not clear the market. {remedy}.",
             )
         return cls(options, grouping, clearing, _private_costs(options, grouping, run))
+
+    def settle_as_shaded(self, run: Run) -> Settlement:
+        """Drivers bid leg by leg, so they shade each leg's cost towards the fee of the task that it carries."""
+        market, types = self.grouping.market, self.grouping.two_sided.shape[1]
+        if (shading := market.shading) is None:
+            return self.settle(self.bids, run)
+        fees = market.tasks.outsource_cost[self.grouping.type_heads]
+
+        def stated(drivers: Ints, legs: Ints) -> Floats:
+            costs, carries = self.bids.leg_costs(drivers, legs), legs // types != 1
+            return costs + shading[drivers, None] * carries * np.maximum(fees[legs % types] - costs, 0.0)
+
+        settled = self.settle(replace(self.bids, leg_costs=stated), run)
+        return replace(settled, cost=self.bids.path_costs(settled.trade.paths, types)[settled.trade.working])
 
     def settle(self, bids: BidProfile, run: Run) -> Settlement:
         """Who trades for how much, when `bids` are what the agents state."""

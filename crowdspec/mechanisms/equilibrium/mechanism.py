@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from crowdspec.plugin import (
     Allocation,
@@ -59,8 +59,11 @@ class Equilibrium(Mechanism):
 
         if not is_two_sided(market):
             return no_trade(market, self.method)
-        exchange = Exchange.open(self, market, run)
-        return exchange.settle(exchange.bids, run)
+        return Exchange.open(self, market, run).settle_as_shaded(run)
+
+    def rates(self, market: Market) -> dict[str, tuple[float, float] | list[Any]]:
+        noise = 1 / getattr(market.acceptance, "driver_sensitivity", 1.0)
+        return {"reserve_margin": (-2 * noise, 2 * noise)} if self.method == "decomposition" else {}
 
     def claims(self, market: Market, run: Run) -> list[Claim]:
         auctions, blind = self.method == "decomposition", self.method == "no_private_info"

@@ -56,6 +56,7 @@ def settlement(
         "shipper_charges": charges,
         "empty_slots": slots.sum() - (trade.windows != NONE).sum(),
         "drivers_charged": (trade.pay < 0).sum(),
+        "delivery_time_mean": np.nan,  # a window has no clock
     }
     return Settlement(
         loads.bundles(),

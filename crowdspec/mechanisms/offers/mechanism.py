@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -40,7 +40,6 @@ if TYPE_CHECKING:
 METHOD_OF = {
     "half_angle": "corridor",
     "max_detour": "sequential",
-    "min_probability": "sequential",
     "min_saving": "sequential",
 }
 PASSED_OVER = {
@@ -50,6 +49,7 @@ PASSED_OVER = {
 GROWN_TASKS = 1_000
 """The most tasks for which `sequential` grows its bundles, since it holds every leg between them."""
 GROWING_SHARE = 0.5
+SEQUENTIAL_CHANCE = 0.8
 UNLIKELY = 0.01
 NEVER_SURE_TO_REFUSE = ("logit", "choice")
 
@@ -66,13 +66,18 @@ class Offers(Mechanism):
     """Under `corridor`: how many degrees a task may lie off the line from a driver's origin to its destination."""
     max_detour: NonNegative = 5.0
     """Under `sequential`: the greatest detour distance of a bundle."""
-    min_probability: float = Field(0.8, ge=0, le=1)
-    """Under `sequential`: the least chance of acceptance of an offer."""
+    min_probability: float | None = Field(None, ge=0, le=1)
+    """The least chance of acceptance of an offer. Absent: 0, or under `sequential` 0.8."""
     min_saving: NonNegative = 1.0
     """Under `sequential`: the least expected saving of an offer."""
 
+    @property
+    def least_chance(self) -> float:
+        default = SEQUENTIAL_CHANCE if self.method == "sequential" else 0.0
+        return default if self.min_probability is None else self.min_probability
+
     def needs(self) -> Needs:
-        return Needs(constraints=True, costs=False)
+        return Needs(constraints=True, costs=False, minimum_pay=True, delay=True)
 
     def check(self, market: Market, problems: Problems) -> None:
         for option, method in METHOD_OF.items():
@@ -87,7 +92,13 @@ class Offers(Mechanism):
     def claims(self, market: Market, run: Run) -> list[Claim]:
         # An offer that may be refused is never above the fee, unless something calls for more pay.
         is_raised = market.extension or any(rule.measure == "pay" and rule.at_least for rule in market.constraints)
-        may_lose = is_raised or market.acceptance.certain or market.acceptance.kind not in NEVER_SURE_TO_REFUSE
+        may_lose = (
+            is_raised
+            or market.pay.minimum
+            or self.min_probability
+            or market.acceptance.certain
+            or market.acceptance.kind not in NEVER_SURE_TO_REFUSE
+        )
         budget = budget_claim(market, "no offer pays more than the courier would charge", run if may_lose else None)
         return [
             Claim("truthful", False, "a driver may overstate its costs, or seem reluctant, to be offered more"),
@@ -118,15 +129,22 @@ class Offers(Mechanism):
         reasons = chosen.reasons.copy()
         reasons[reasons == Reason.EXCLUDED] = PASSED_OVER.get(self.method, Reason.EXCLUDED.value)
         bound = chosen.bound if sees_every_offer and math.isfinite(chosen.bound) else None
+        classes = market.drivers.class_name
+        of_class = {"class": classes[chosen.bundles.driver]} if (classes != "").any() else {}
         return Allocation(
             bundles=chosen.bundles,
             pay=chosen.pay,
             objective=Objective("expected_savings", chosen.value, bound),
             status="optimal" if chosen.proved and sees_every_offer else "feasible",
             accept_probability=chance,
-            columns={"expected_saving": chance * (market.fees(chosen.bundles) - chosen.pay)},
+            columns={"expected_saving": chance * (market.fees(chosen.bundles) - chosen.pay), **of_class},
             reasons=reasons,
         )
+
+    def rates(self, market: Market) -> dict[str, tuple[float, float] | list[Any]]:
+        """In one batch the offers are already the best. Over a day, a long shot also costs the task a round."""
+        is_free = not market.acceptance.certain and (market.schedule or self.method == "sequential")
+        return {"min_probability": (0.0, 0.95)} if is_free else {}
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         return packing_model(ExpectedSavings(market, self), run)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, Valuation
+from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, ReservationPay, Valuation, delay_cost
 
 from .corridor import in_corridor
 
 if TYPE_CHECKING:
     from .mechanism import Offers
 
+_ROUNDING = 1e-12
 STEEP = 1e4
 """How fast the cap on an offer's worth falls, in fees a unit, once its detour is past `max_detour`."""
 
@@ -27,26 +28,46 @@ class ExpectedSavings(Valuation):
         self.least_pay_price = -1.0 if market.acceptance.certain else 0.0
 
     def pay(self, bundles: Bundles) -> Floats:
-        reservation = self.market.reservation_pay(bundles)
-        if self.market.acceptance.certain:
-            # Even at a loss: a constraint may call for the bundle, and an offer that is sure to be refused is not made.
-            return reservation.quantile(np.full(len(bundles), 0.5))
-        return reservation.with_a_chance(reservation.best_pay(self.market.fees(bundles)))
+        return self._best_pay(bundles, self._takings(bundles))
 
     def worth(self, bundles: Bundles) -> Floats:
-        return self.worth_at(bundles, self.pay(bundles))
+        takings = self._takings(bundles)
+        return self._saving(bundles, takings, self._best_pay(bundles, takings))
 
     def worth_at(self, bundles: Bundles, pay: Floats) -> Floats:
-        options, chance = self._options, self.market.reservation_pay(bundles).probability(pay)
-        saving = np.where(chance > 0, chance * (self.market.fees(bundles) - pay), -np.inf)
-        if options.method != "sequential":
-            return saving
-        is_good = (chance >= options.min_probability) & (saving >= options.min_saving)
-        return np.where(is_good & (bundles.detour_distance <= options.max_detour), saving, -np.inf)
+        return self._saving(bundles, self._takings(bundles), pay)
 
     def pay_range(self, bundles: Bundles) -> tuple[Floats, Floats] | None:
-        reservation, zero = self.market.reservation_pay(bundles), np.zeros(len(bundles))
-        return self.pay(bundles) if self.market.acceptance.certain else reservation.with_a_chance(zero), zero + np.inf
+        reservation = self.market.reservation_pay(bundles)
+        return reservation.with_a_chance(self._least(bundles, reservation)), np.full(len(bundles), np.inf)
+
+    def _takings(self, bundles: Bundles) -> Floats:
+        return self.market.fees(bundles) - delay_cost(self.market, bundles)
+
+    def _least(self, bundles: Bundles, reservation: ReservationPay) -> Floats:
+        """The least pay that the minimum and the least chance allow. `sequential` drops an unlikely offer instead."""
+        least, chance = self.market.minimum_pay(bundles), self._options.least_chance
+        if self.market.acceptance.certain:
+            return np.maximum(least, reservation.quantile(np.full(len(bundles), 0.5)))
+        if not chance or self._options.method == "sequential":
+            return least
+        return np.maximum(least, reservation.quantile(np.full(len(bundles), min(chance, 1 - _ROUNDING))))
+
+    def _best_pay(self, bundles: Bundles, takings: Floats) -> Floats:
+        reservation = self.market.reservation_pay(bundles)
+        least = self._least(bundles, reservation)
+        # Even at a loss: a constraint may call for the bundle, and an offer that is sure to be refused is not made.
+        if self.market.acceptance.certain:
+            return least
+        return reservation.with_a_chance(reservation.best_pay(takings, least if least.any() else 0.0))
+
+    def _saving(self, bundles: Bundles, takings: Floats, pay: Floats) -> Floats:
+        options, chance = self._options, self.market.reservation_pay(bundles).probability(pay)
+        saving = np.where(chance > 0, chance * (takings - pay), -np.inf)
+        if options.method != "sequential":
+            return saving
+        is_good = (chance >= options.least_chance) & (saving >= options.min_saving)
+        return np.where(is_good & (bundles.detour_distance <= options.max_detour), saving, -np.inf)
 
     def allowed(self, trip: int) -> Bools | None:
         if self._bundles_of is not None:
@@ -57,7 +78,8 @@ class ExpectedSavings(Valuation):
         market, fees = self.market, Linear.total(self.market.tasks.outsource_cost)
         envelope = market.acceptance.pay_bound(market).offers(market, fees, pay_price)
         if self._options.method != "sequential":
-            return envelope
+            is_capped = market.pay.minimum and market.acceptance.certain and np.min(pay_price) >= 0
+            return dataclasses.replace(envelope, cap=fees - market.linear_minimum()) if is_capped else envelope
         slope = STEEP * market.tasks.outsource_cost.max(initial=0.0)
         cap = fees + Linear(slope * (self._options.max_detour + market.TOLERANCE), per_distance=-slope)
         return dataclasses.replace(envelope, cap=cap, index=None)

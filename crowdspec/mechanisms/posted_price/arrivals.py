@@ -10,7 +10,7 @@ _TOLERANCE = Market.TOLERANCE
 
 @kernel()
 def take_in_turn(
-    arrivals: Ints, first_pair: Ints, bundle: Ints, reservation: Floats, prices: Floats
+    arrivals: Ints, first_pair: Ints, bundle: Ints, reservation: Floats, minimum: Floats, prices: Floats
 ) -> tuple[Ints, Ints]:
     """For each bundle, the pair that took it or -1, and the round. `arrivals` has each round's order of drivers.
 
@@ -24,7 +24,7 @@ def take_in_turn(
                 continue
             best, best_gain = -1, -np.inf
             for pair in range(first_pair[driver], first_pair[driver + 1]):
-                gain = prices[turn, bundle[pair]] - reservation[pair]
+                gain = max(prices[turn, bundle[pair]], minimum[pair]) - reservation[pair]
                 if taken_by[bundle[pair]] < 0 and gain >= -_TOLERANCE and gain > best_gain + _TOLERANCE:
                     best, best_gain = pair, gain
             if best >= 0:

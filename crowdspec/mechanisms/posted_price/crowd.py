@@ -112,7 +112,8 @@ def _anonymous(market: Market) -> Market:
         capacities=np.sort(trips.capacities, axis=0)[[len(trips) // 2]] if len(trips) else np.array([shared], float),
         **{rule: typical(trips, rule, market.rules.limit(rule)) for rule in type(market.rules).model_fields},
     )
-    return market.replace(drivers=driver, trips=trip)
+    # The platform prices for the crowd as its model describes it, whatever single drivers do.
+    return market.replace(drivers=driver, trips=trip, beliefs=None, shading=None)
 
 
 def _typical(values: NDArray[Any]) -> NDArray[Any]:

@@ -23,6 +23,10 @@ def worth_envelope(pricer: PriceSetter, market: Market) -> Envelope:
     """For a market whose drivers are copies of the anonymous one."""
     options, cost, fees = pricer.options, market.linear_cost(), Linear.total(pricer.fees_alone)
     factor, least = options.fallback_factor, options.min_pay_factor
+    if market.pay.minimum or market.service.delay_cost:
+        # A raised price may be a better one than the options would give, so only the least pay bounds the saving.
+        unposted = Linear() if factor is None else fees - cost * factor
+        return Envelope([fees - cost * least, unposted], loose=True)
     if market.acceptance.kind in _PROPORTIONAL:
         if factor is not None:
             [saving] = _unit_saving(pricer, pricer.ladder, options.opening, np.full(1, factor))

@@ -28,7 +28,12 @@ class PayTerms:
     most: Floats
     """The greatest (β + Δ)."""
     fee: Floats
-    """What the courier charges if no round finds a driver (C)."""
+    """What the courier charges if no round finds a driver (C), less the cost of the bundle's `delay`."""
+    delay: Floats | float = 0.0
+
+    @property
+    def courier_fee(self) -> Floats:
+        return self.fee + self.delay
 
     def taken_in(self, prices: Floats) -> Floats:
         """The chance that each bundle is taken in each round."""

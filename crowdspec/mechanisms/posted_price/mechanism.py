@@ -81,7 +81,14 @@ class PostedPrice(Mechanism):
             ignores |= {"outsourcing", "tasks.outsource_cost"}
         if self.bundling == "greedy":
             ignores |= {"routing", "solver.name", "solver.gap"}
-        return Needs(ignores=frozenset(ignores), fees=self.fallback_factor is None, drivers=False, constraints=True)
+        return Needs(
+            ignores=frozenset(ignores),
+            fees=self.fallback_factor is None,
+            drivers=False,
+            constraints=True,
+            minimum_pay=True,
+            delay=True,
+        )
 
     def check(self, market: Market, problems: Problems) -> None:
         anonymous = Crowd.of(market).anonymous
@@ -100,6 +107,12 @@ class PostedPrice(Mechanism):
                 market.where("mechanism.fallback_factor"),
                 f"cannot price task {listed(tasks.ids.names(unpriced))}, whose direct trip is unreachable. "
                 "Add that leg to the travel data, or give the task an outsource_cost.",
+            )
+        if self.fallback_factor is not None and market.schedule:
+            problems.error(
+                market.where("mechanism.fallback_factor"),
+                "prices the courier by the bundle, and a day's bundles change from round to round. "
+                "Remove it, and give [outsourcing].",
             )
         self._check_constraints(market, problems)
 
@@ -121,6 +134,17 @@ class PostedPrice(Mechanism):
                 type(end) is not float for end in (rule.at_least or 0.0, rule.at_most or 0.0)
             ):
                 problems.error(where, "an anonymous crowd has no size to take a percentage of. Give a number.")
+            elif (
+                rule.measure == "pay"
+                and len(market.drivers)
+                and market.pay.minimum
+                and market.pay.minimum.follows_route
+            ):
+                problems.error(
+                    where, "sums the posted prices, and pay.minimum may owe a taker more. Remove one of them."
+                )
+            elif market.schedule:  # a day holds each limit as the bundles are taken
+                continue
             elif rule.measure == "pay" and not Ladder(self.rounds, self.increase).is_level:
                 problems.warn(
                     where, "sums the opening prices, and later rounds may pay more. Set rounds = 1 to prevent it."
@@ -133,6 +157,13 @@ class PostedPrice(Mechanism):
         choose = greedy_choice if self.bundling == "greedy" else optimized_choice
         # A table of drivers leaves days to simulate.
         return posted(pricer, choose(pricer, run.portion(0.8 if len(market.drivers) else 1.0)), run)
+
+    def rates(self, market: Market) -> dict[str, tuple[float, float] | list[Any]]:
+        rates: dict[str, tuple[float, float] | list[Any]] = {
+            "min_pay_factor": (0.0, min(self.max_pay_factor, self.fallback_factor or np.inf)),
+            "opening": ["optimal", "base", *["one_round"] * (self.rounds > 1)],
+        }
+        return rates | ({"increase": (0.0, 1.0)} if self.rounds > 1 and self.increase != "optimal" else {})
 
     def model(self, market: Market, run: Run) -> linopy.Model:
         where = market.where("mechanism.bundling")
@@ -155,6 +186,8 @@ class PostedPrice(Mechanism):
     def _budget_claim(self, market: Market, run: Run, *, is_level: bool) -> Claim:
         if self.fallback_factor is not None:
             doubt = "under fallback_factor, prices and fees follow the route and not the fares"
+        elif market.pay.minimum:
+            doubt = "a taker's minimum pay may be above the courier's fee"
         elif not is_level and self.increase != "optimal":
             doubt = "a fixed increase may take a price past the courier's fee"
         else:

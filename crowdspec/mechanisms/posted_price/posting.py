@@ -7,7 +7,7 @@ import numpy as np
 
 from crowdspec.mechanisms.posted_price.choosing import PostedChoice
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
-from crowdspec.mechanisms.posted_price.days import Audience, Simulated, simulate
+from crowdspec.mechanisms.posted_price.days import Audience, Simulated, anonymous_work, simulate
 from crowdspec.mechanisms.posted_price.pricing import PriceSetter, unassigned
 from crowdspec.mechanisms.posted_price.routes import PostedRoutes
 from crowdspec.plugin import Allocation, Floats, Market, Objective, Reason, Run, Texts, routes_of
@@ -26,15 +26,18 @@ def posted(pricer: PriceSetter, choice: PostedChoice, run: Run) -> Allocation:
     fees = pricer.fees_alone.copy()
     unposted = math.fsum(np.delete(fees, routes.tasks.values))
     if pricer.options.fallback_factor is not None:
-        fees[routes.tasks.values] = (terms.fee / routes.tasks.sizes)[routes.tasks.owners]
+        fees[routes.tasks.values] = (terms.courier_fee / routes.tasks.sizes)[routes.tasks.owners]
     details: dict[str, Any] = {"figures": "exact", "every_bundle_considered": choice.every_bundle}
-    if crowd.has_drivers:
-        simulated = simulate(crowd.market, Audience.of(crowd.market, bundles, run), prices, terms.fee, run)
-        accepted, pay = simulated.accepted, simulated.pay
+    delay, work = accepted * terms.delay, {}
+    if not crowd.has_drivers:
+        work = anonymous_work(anonymous, timetable.bundles, prices, taken_in)
+    elif crowd.market.round is None:  # in a round, the day itself shows who takes what
+        simulated = simulate(crowd.market, Audience.of(crowd.market, bundles, run), prices, terms.courier_fee, run)
+        accepted, pay, delay, work = simulated.accepted, simulated.pay, simulated.delay, simulated.work
         details |= _label_as_simulated(crowd, simulated, run)
-        details["anonymous_expected_cost"] = unposted + math.fsum(terms.fee - terms.saving(prices))
-    expected_cost = pay + (1 - accepted) * terms.fee
-    value = unposted + math.fsum(expected_cost) + crowd.market.penalty(bundles, choice.posted.opening)
+        details["anonymous_expected_cost"] = unposted + math.fsum(terms.courier_fee - terms.saving(prices))
+    expected_cost = pay + (1 - accepted) * terms.courier_fee
+    value = unposted + math.fsum(expected_cost + delay) + crowd.market.penalty(bundles, choice.posted.opening)
     details["bundles_left_share"] = 1 - accepted.mean() if len(routes) else None
     details["tasks_left_share"] = 1 - (accepted @ routes.tasks.sizes) / len(fees) if len(fees) else None
 
@@ -49,13 +52,13 @@ def posted(pricer: PriceSetter, choice: PostedChoice, run: Run) -> Allocation:
         cost=anonymous.cost(timetable.bundles),
         columns={
             "prices": prices.T,
-            "courier_fee": terms.fee,
+            "courier_fee": terms.courier_fee,
             "expected_cost": expected_cost,
             "route": lambda: routes_of(anonymous, timetable.bundles),
         },
         reasons=_reasons(crowd, pricer.alone, choice.reasons),
         outsource_cost=fees,
-        summary={"crowd_pay": math.fsum(pay)},
+        summary={"crowd_pay": math.fsum(pay), **work},
         details=details,
         shadow_prices=choice.shadow_prices,
     )

@@ -11,7 +11,7 @@ import numpy as np
 from crowdspec.mechanisms.posted_price.crowd import Alone, Crowd
 from crowdspec.mechanisms.posted_price.ladder import Ladder, PayTerms
 from crowdspec.mechanisms.posted_price.routes import PostedRoutes
-from crowdspec.plugin import Bools, Bundles, Columns, Floats, Market
+from crowdspec.plugin import Bools, Bundles, Columns, Floats, Market, delay_cost
 
 if TYPE_CHECKING:
     from crowdspec.mechanisms.posted_price.mechanism import PostedPrice
@@ -45,9 +45,12 @@ class PriceSetter:
         """For bundles of any market whose drivers are copies of the anonymous one."""
         cost, options = market.cost(bundles), self.options
         fee = market.fees(bundles) if options.fallback_factor is None else options.fallback_factor * cost
-        return PayTerms(
-            market.reservation_pay(bundles), options.min_pay_factor * cost, options.max_pay_factor * cost, fee
+        least, delay = (
+            np.maximum(options.min_pay_factor * cost, market.minimum_pay(bundles)),
+            delay_cost(market, bundles),
         )
+        most = np.maximum(options.max_pay_factor * cost, least)
+        return PayTerms(market.reservation_pay(bundles), least, most, fee - delay, delay)
 
     def prices(self, market: Market, bundles: Bundles, opening: Floats | None = None) -> tuple[Floats, Floats]:
         """Each bundle's opening, which is the options' unless it is given, and its worth at that opening."""
@@ -63,7 +66,7 @@ class PriceSetter:
                 price[rows] = np.where(
                     is_level, np.minimum(terms.reservation.with_a_chance(price[rows]), terms.most), price[rows]
                 )
-            worth[rows] += terms.saving(self.ladder.prices(terms, price[rows])) - terms.fee
+            worth[rows] += terms.saving(self.ladder.prices(terms, price[rows])) - terms.courier_fee
         return price, worth
 
     def has_a_chance(self, market: Market, bundles: Bundles, opening: Floats) -> Bools:

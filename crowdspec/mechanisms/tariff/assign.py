@@ -39,7 +39,7 @@ class Assign(Tariff):
 
     def needs(self) -> Needs:
         reads = _CANCELLATION_INPUTS if self.cancellation else frozenset()
-        return Needs(reads=reads, constraints=True, costs=self.cancellation)
+        return Needs(reads=reads, constraints=True, costs=self.cancellation, minimum_pay=True, delay=True)
 
     def check(self, market: Market, problems: Problems) -> None:
         super().check(market, problems)
@@ -57,11 +57,26 @@ class Assign(Tariff):
                 market.where("mechanism.objective"),
                 'a count of drivers cannot be traded against a penalty or a term of a rule. Use objective = "profit".',
             )
+        self._check_day_and_pay(market, problems)
         if self.cancellation and (missing := sorted(_CANCELLATION_INPUTS - market.given.keys())):
             columns = " or ".join(name.removeprefix("tasks.") for name in missing)
             problems.warn(
                 market.where("mechanism.cancellation"),
                 f"no task has a {columns}, so none is cancelled. Add the column.",
+            )
+
+    def _check_day_and_pay(self, market: Market, problems: Problems) -> None:
+        if self.cancellation and (market.pay.minimum or market.pay.guarantee or market.schedule):
+            problems.error(
+                market.where("mechanism.cancellation"),
+                "a cancellation cuts a route short, and neither [pay] nor a day of rounds can follow the driver then. "
+                "Remove one of them.",
+            )
+        if self.objective == "drivers" and (market.service.delay_cost or market.schedule):
+            problems.error(
+                market.where("mechanism.objective"),
+                "a count of drivers cannot be traded against delay, nor be made least before the day's orders are "
+                'known. Use objective = "profit".',
             )
 
     def solve(self, market: Market, run: Run) -> Allocation:

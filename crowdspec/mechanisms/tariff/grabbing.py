@@ -88,8 +88,8 @@ class Grabbing:
     def _acceptable(self, bundles: Bundles) -> tuple[Ints, Floats]:
         """The rows that their driver would take today, and what each would leave it."""
         tasks = bundles.tasks.values
-        reservation = self._market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver])
-        surplus = self._terms.base_pay[tasks] - reservation
+        drawn = self._market.reservation_pay(bundles).quantile(self._quantiles[bundles.driver])
+        surplus = self._terms.tariff(bundles) - self._market.asked(bundles, drawn)
         rows = np.flatnonzero((surplus >= -Market.TOLERANCE) & ~self._terms.unpriced[tasks])
         self._reachable[tasks] = True
         self._willing[tasks[rows]] = True
@@ -105,14 +105,14 @@ class Grabbing:
 
     def _allocation(self, bundles: Bundles) -> Allocation:
         terms = self._terms
-        pay, nothing = terms.base_pay[bundles.tasks.values], np.zeros(len(bundles))
+        pay, nothing = terms.tariff(bundles), np.zeros(len(bundles))
         reasons = np.full(len(self._willing), Reason.UNREACHABLE.value, object)
         for tasks, reason in ((self._reachable, UNWILLING), (self._willing, PASSED_OVER), (terms.unpriced, UNPRICED)):
             reasons[tasks] = reason
         return Allocation(
             bundles,
             pay,
-            Objective("profit", terms.profit_without_crowd + math.fsum(terms.margins[bundles.tasks.values])),
+            Objective("profit", terms.profit_without_crowd + math.fsum(self._market.fees(bundles) - pay)),
             columns={"base_pay": pay, "bonus": nothing, "cancellation_loss": nothing},
             reasons=reasons,
         )

@@ -67,6 +67,8 @@ def warm_start(valuation: TariffValuation, run: Run) -> WarmStart:
     market, candidates = valuation.market, ~valuation.terms.unpriced
     if run.registry.model_extenders:  # a plugin may add to the objective, so no bound is known
         return WarmStart(Bundles.empty(), 0.0, math.inf)
+    if market.round is not None:  # a round is too small to repay the preparation
+        return WarmStart(Bundles.empty(), 0.0, valuation.upper_bound(candidates)[0])
     is_matching = valuation.terms.task_limits.max(initial=0) <= 1
     # A spec that names a solver or a route oracle of its own expects it to be used.
     takes_shortcuts = run.solver.name == "highs" and market.routing.allows_shortcuts

@@ -15,7 +15,7 @@ UNPRICED = "it has no direct trip to be paid by"
 def allocation_of(terms: Terms, selection: Selection, objective: str) -> Allocation:
     bundles, pay = selection.bundles, selection.pay
     assert pay is not None
-    base_pay, accepted = bundles.tasks.total(terms.base_pay), terms.market.reservation_pay(bundles).probability(pay)
+    base_pay, accepted = terms.tariff(bundles), terms.market.reservation_pay(bundles).probability(pay)
     loss, summary = np.zeros(len(bundles)), {}
     if terms.cancellation:
         late = terms.late_pickups(bundles)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.mechanisms.tariff.cancellation import LatePickups
-from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, ShadowPrices, Valuation
+from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, ShadowPrices, Valuation, delay_cost
 
 WHOLE_NUMBER_GAP = 1 - 1e-4
 """A count of tasks or drivers that is this near to its bound is optimal."""
@@ -56,17 +56,24 @@ class Terms:
         return LatePickups.of(self.market, bundles, self.base_pay)
 
     def takings(self, bundles: Bundles) -> Floats:
-        """The courier's fees that each bundle saves, less what cancellations are expected to cost."""
+        """The courier's fees that each bundle saves, less its delay and what cancellations are expected to cost."""
         fees = self.market.fees(bundles)
+        if self.market.service.delay_cost:
+            fees = fees - delay_cost(self.market, bundles)
         if not self.cancellation:
             return fees
         late = self.late_pickups(bundles)
         forgone = self.market.tasks.fare[late.task] - self.base_pay[late.task]
         return fees - late.by_bundle(late.chance * (forgone + late.owed()))
 
+    def tariff(self, bundles: Bundles) -> Floats:
+        """Each bundle's base pay, raised to any minimum."""
+        base_pay = bundles.tasks.total(self.base_pay)
+        return np.maximum(base_pay, self.market.minimum_pay(bundles)) if self.market.pay.minimum else base_pay
+
     def pay(self, bundles: Bundles, takings: Floats | None = None) -> Floats:
         """The base pay with any bonus (β). Passing the bundles' `takings` saves working them out again."""
-        base_pay = bundles.tasks.total(self.base_pay)
+        base_pay = self.tariff(bundles)
         if not self.bonus:
             return base_pay
         reservation = self.market.reservation_pay(bundles)
@@ -83,7 +90,8 @@ class TariffValuation(Valuation):
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms.market)
         self.terms = terms
-        self.least_pay_price = -np.inf if self.market.acceptance.certain and not terms.bonus else 0.0
+        self._is_raised = terms.bonus or self.market.pay.minimum is not None
+        self.least_pay_price = -np.inf if self.market.acceptance.certain and not self._is_raised else 0.0
         self._priced = ~terms.unpriced if terms.unpriced.any() else None
 
     @abstractmethod
@@ -110,7 +118,7 @@ class TariffValuation(Valuation):
         """Where reservation pay is known: the worth at the base pay, less `per_bonus` for each unit of bonus."""
         reservation = self.market.acceptance.pay_bound(self.market).at(_MEDIAN)
         shortfall = reservation - Linear.total(self.terms.base_pay)
-        if self.terms.bonus:
+        if self._is_raised:
             return Envelope([at_base_pay], cap=at_base_pay - shortfall * per_bonus)
         return Envelope([at_base_pay], cap=at_base_pay - (shortfall - _WILLINGNESS_TOLERANCE) * _REFUSAL_PENALTY)
 
@@ -137,7 +145,7 @@ class Profit(TariffValuation):
     def pay_range(self, bundles: Bundles) -> tuple[Floats, Floats] | None:
         if not self.terms.bonus or self.market.acceptance.certain:
             return None
-        least = self.market.reservation_pay(bundles).with_a_chance(bundles.tasks.total(self.terms.base_pay))
+        least = self.market.reservation_pay(bundles).with_a_chance(self.terms.tariff(bundles))
         return least, np.full(len(bundles), np.inf)
 
     def envelope(self, pay_price: Floats | float) -> Envelope:

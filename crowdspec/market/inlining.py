@@ -8,19 +8,29 @@ from crowdspec.base.files import Files
 from crowdspec.market.market import Market
 from crowdspec.market.sources import LATER_FIELDS, RULES
 from crowdspec.spec.spec import Spec
+from crowdspec.tables.cells import as_text
 
 Data = dict[str, Any]
 
-_KEPT = ("seed", "travel", "bundles", "routing", "acceptance", "mechanism", "constraints", "solver")
+_KEPT = ("seed", "travel", "bundles", "routing", "acceptance", "mechanism", "constraints", "solver", "pay", "service")
 _TASK_NUMBERS = ("load", "ready", "earliest", "latest", "service_time", "pickup_deadline", "cancel_probability")
 
 
-def inlined(spec: Spec, market: Market, *, attributes: bool = True) -> Data:
-    """Files that are still needed, such as a travel matrix, are named in full, so the spec can be saved anywhere."""
+def inlined(spec: Spec, market: Market, *, attributes: bool = True, as_written: bool = False) -> Data:
+    """Files that are still needed, such as a travel matrix, are named in full, so the spec can be saved anywhere.
+
+    `as_written` keeps what later rows may need: the user's columns as typed, and loads and skills that nothing limits.
+    """
     data = {key: _anchored(spec.data[key], market.files) for key in _KEPT if key in spec.data}
     agents: Data = {"tasks": [_task(market, task, attributes) for task in range(len(market.tasks))]}
     if len(market.drivers) or "agents.drivers" in market.given:
         agents["drivers"] = [_driver(market, driver, attributes) for driver in range(len(market.drivers))]
+    for table in ("tasks", "drivers") if as_written else ():
+        rows = getattr(market, table).ids.row
+        for name, cells in market.written[table].items():
+            for row, cell in zip(agents.get(table, []), cells[rows].tolist(), strict=True):
+                row.pop(name, None)
+                row |= _written({name: cell if isinstance(cell, str | int | float | list) else as_text(cell)})
     if len(market.depots):
         places = map(market.places.written, market.depots.place)
         rows = zip(market.depots.ids.names(), places, strict=True)

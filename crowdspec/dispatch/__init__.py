@@ -1,0 +1,1 @@
+"""A whole day: rounds of any mechanism, driven by real events or by a simulation."""
