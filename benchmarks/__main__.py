@@ -9,22 +9,22 @@ from benchmarks.harness import ROOT, SHARED, Table
 
 AREAS = [
     *("startup", "engine", "auctions", "audit", "offers", "tariffs", "posted", "market"),
-    *("experiments", "reading", "scaling", "release"),
+    *("day", "experiments", "papers", "reading", "scaling", "release"),
 ]
-PAGE = ROOT / "docs" / "benchmarks.md"
 
 
 def write(table: Table) -> None:
     """Put it in place of the section with the same title, or else at the end."""
-    section, page = rf"^## {re.escape(table.title)}\n.*?(?=\n## |\Z)", PAGE.read_text(encoding="utf-8")
+    path = ROOT / "docs" / table.page
+    section, page = rf"^## {re.escape(table.title)}\n.*?(?=\n## |\Z)", path.read_text(encoding="utf-8")
     page, found = re.subn(section, lambda _: table.markdown(), page, flags=re.MULTILINE | re.DOTALL)
-    PAGE.write_text(page if found else f"{page}\n{table.markdown()}", encoding="utf-8")
+    path.write_text(page if found else f"{page}\n{table.markdown()}", encoding="utf-8")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("areas", nargs="*", metavar="AREA", help=f"any of {', '.join(AREAS)}; by default, all")
-    parser.add_argument("--write", action="store_true", help="also put the tables in docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="also put the tables in the manual")
     arguments = parser.parse_args()
     if unknown := set(arguments.areas) - set(AREAS):
         parser.error(f"no such area: {', '.join(unknown)}")

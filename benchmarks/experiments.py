@@ -16,13 +16,18 @@ def run(days: int = 50, seeds: int = 4) -> Iterator[Table]:
         "Experiments",
         "Wall-clock time of the whole command on specs/compare.toml, with the start of the workers. The sweep runs "
         "`vcg` over `acceptance.sd`, `bundles.max_detour_time` and seeds, with four days a cell. "
-        "Its two runs must give the same figures. The targets are a minute for `compare`, and 1.6× for `sweep`.",
+        "Its two runs must give the same figures. The targets are a minute for `compare`, 3 minutes with both "
+        "flags, and 1.6× for `sweep`.",
         ["Command", "One worker", "Two workers", "Speed-up"],
     )
     compared = command("compare", EXAMPLE, "--days", days, "--workers", 2, "--json")
     _figures(compared, "scenarios")
     table.add(f"`compare`: six mechanisms, {days} days", "", compared.time, "")
     with tempfile.TemporaryDirectory() as folder:
+        command("init", folder)
+        fair = command("compare", Path(folder, "spec.toml"), "--tune", "--strategic", "--workers", 2, "--json")
+        _figures(fair, "scenarios")
+        table.add("`compare --tune --strategic` of the starter", "", fair.time, "")
         options = (*SWEEP, "--seeds", seeds, "--days", 4, "--json")
         one, two = (command("sweep", EXAMPLE, *options, "--workers", n, "--out", Path(folder, str(n))) for n in (1, 2))
     if _figures(one, "cells") != _figures(two, "cells"):

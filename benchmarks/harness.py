@@ -23,6 +23,8 @@ class Table:
     """What was measured and how, in a sentence or two."""
     headings: Sequence[str]
     rows: list[Sequence[object]] = field(default_factory=list)
+    page: str = "benchmarks.md"
+    """The page of the manual that holds it."""
 
     def add(self, *cells: object) -> None:
         self.rows.append(cells)

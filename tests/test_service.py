@@ -133,7 +133,7 @@ def test_a_narrow_terminal_loses_no_swept_value_or_status(cli, write_spec, tmp_p
 def test_text_makes_no_output_in_a_notebook(monkeypatch):
     monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
     monkeypatch.setattr("rich.jupyter.display", lambda *_: pytest.fail("the notebook was sent an output"))
-    assert "Total cost" in str(crowdspec.solve(TOY))
+    assert "The platform pays" in str(crowdspec.solve(TOY))
 
 
 def test_no_path_object_is_pickled_for_a_worker():

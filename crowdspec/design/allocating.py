@@ -115,7 +115,8 @@ def broken_row(market: Market, allocation: Allocation) -> str | None:
 def underpayment(market: Market, allocation: Allocation) -> str | None:
     """In words, how the allocation breaks a pay rule, or keeps it from being applied."""
     bundles, guarantee = allocation.bundles, market.pay.guarantee
-    if guarantee and "top_up" not in allocation.summary:
+    # A day works its top-ups out at the end, from the routes that were driven.
+    if guarantee and market.round is None and "top_up" not in allocation.summary:
         top_up = Earnings.of(market, bundles, allocation.pay, allocation.accepted).top_up
         if np.isnan(top_up).any():
             return "gave bundles with no route, so pay.guarantee cannot count their time"

@@ -67,6 +67,9 @@ class Dispatcher:
     """
 
     def __init__(self, spec: Spec | SpecLike) -> None:
+        if not isinstance(spec, Spec):
+            draft = Draft.read(spec)
+            spec = draft.resolve(None, {} if "agents" in draft.data else {"agents.tasks": []})
         spec = as_spec(spec)
         agents, needed = spec.document.agents, ["tasks", *["drivers"] * spec.mechanism.needs().drivers]
         if agents.source is None and agents.generate is None:

@@ -31,7 +31,8 @@ def columns_of(market: Market, table: str) -> Labels:
             **tasks.attributes,
         }
     drivers = market.drivers
-    first_trip = np.searchsorted(market.trips.driver, np.arange(len(drivers)))
+    order = np.argsort(market.trips.driver, kind="stable")  # a day's accounts add trips at the end
+    first_trip = order[np.searchsorted(market.trips.driver[order], np.arange(len(drivers)))]
     return {
         "id": drivers.ids.written[drivers.ids.row],
         "class": drivers.class_name,

@@ -169,5 +169,11 @@ def _is_price(row: Any) -> bool:
 
 
 def _guarantee_blocks(claims: list[Row]) -> list[Block]:
-    rows = [[guarantee_words(claim["name"]), "yes" if claim["claimed"] else "no", claim["reason"]] for claim in claims]
-    return [Block("Guarantees", headings=["promise", "guaranteed", "why"], rows=rows, is_brief=True)] if rows else []
+    rows = [
+        [
+            guarantee_words(claim["name"]),
+            ": ".join(filter(None, ["yes" if claim["claimed"] else "no", claim["reason"]])),
+        ]
+        for claim in claims
+    ]
+    return [Block("Guarantees", headings=["promise", "guaranteed"], rows=rows, is_brief=True)] if rows else []

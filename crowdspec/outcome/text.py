@@ -13,7 +13,12 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _MOST_ROWS, _MOST_STOPS = 40, 60
-_SHORT_HEADINGS = {"accept_probability": "accepts", "detour_time": "detour\nmin", "detour_distance": "detour\ndist."}
+_SHORT_HEADINGS = {
+    "decided_clock": "decided",
+    "accept_probability": "accepts",
+    "detour_time": "detour\nmin",
+    "detour_distance": "detour\ndist.",
+}
 _STOP_MARKS = {"pickup": "+", "dropoff": "-", "depot": "@"}
 
 
@@ -104,6 +109,8 @@ def is_informative(column: str, rows: list[dict[str, Any]]) -> bool:
         return any(row["cost"] is None or abs(row["bid"] - row["cost"]) > 1e-9 for row in rows)
     if column == "tasks":  # a route names them
         return not all(row.get("route") for row in rows)
+    if column == "decided":
+        return "decided_clock" not in rows[0]
     if column == "depot":
         return any(row[column] and not row.get("route") for row in rows)
     return any(row[column] is not None for row in rows)

@@ -240,6 +240,8 @@ class Search(Solver):
                 width = max(0.0, lp.bound - self.cutoff) * (1 + MARGIN) + MARGIN * NEAR * typical_value(lp)
             else:
                 width = max(4 * width, NEAR * typical_value(lp), lp.unit)
+                # Only a search of every column proves that there is no packing, and widening would never reach it.
+                width = math.inf if width > lp.rows.count * max(typical_value(lp), lp.unit) else width
             is_complete = self.generator.enumerate(lp, width, budget)
             if not self._note(lp) or not is_complete or self._outside <= self.cutoff:
                 break

@@ -18,7 +18,8 @@ def test_greedy_gains_three_on_the_toy_and_solve_reproduces_it(cli, write_spec, 
     assert ran.code == 0
     assert (found["truthful"]["claimed"], found["truthful"]["holds"]) == (False, False)
     assert found["truthful"]["counterexample"]["amount"] == found["truthful"]["own_amount"] == 3
-    assert all(entry["claimed"] and entry["holds"] for name, entry in found.items() if name != "truthful")
+    unclaimed = ("truthful", "collusion_proof", "false_name_proof")
+    assert all(entry["claimed"] and entry["holds"] for name, entry in found.items() if name not in unclaimed)
     lie = json.loads(cli("solve", "found/truthful.toml", "--scenario", "lie", "--json").out)
     assert [(row["tasks"], row["pay"]) for row in lie["assignments"]] == [(["2"], 8), (["1"], 5)]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["found", "spec.toml"]

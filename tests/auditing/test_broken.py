@@ -61,7 +61,7 @@ def test_negative_pay_is_caught():
 
 def test_the_sound_mechanism_that_they_all_spoil_passes():
     report = audit(TOY, "plain_vcg", markets=20)
-    assert [finding.holds for finding in report.properties] == [True] * 5
+    assert [finding.holds for finding in report.properties if finding.claimed] == [True] * 5
     assert report["truthful"].trials > 100
 
 

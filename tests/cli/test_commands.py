@@ -20,7 +20,7 @@ def test_solve_prints_one_json_document_and_brief_leaves_out_the_rows(cli, write
 def test_the_summary_shows_savings_guarantees_and_assignments(cli, write_spec):
     out = cli("solve", write_spec(TOY), "--set", "mechanism.kind=greedy").out
     for words in (
-        "Savings against outsourcing everything: 5.00 of 17.00",
+        "would cost 17.00, so it saves 5.00",
         "Not guaranteed: truthful",
         "4.00",
         "it lost",

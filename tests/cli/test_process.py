@@ -61,7 +61,7 @@ def never_ends(*_):
         while True:
             {work}()
 
-crowdspec.design.allocating.allocated = never_ends
+crowdspec.solving.allocated = never_ends
 console()
 """
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")

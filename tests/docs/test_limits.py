@@ -27,6 +27,7 @@ OF_THE_CORE = {
     "Bundles listed": "BUNDLES",
     "Tasks named": "BID_TASKS",
     "Tasks within reach": "TASKS_WITHIN_REACH",
+    "Rounds in": "ROUNDS",
     "Partial routes": "PARTIAL_ROUTES",
 }
 ENFORCED = {row: getattr(limits, name) for row, name in OF_THE_CORE.items()} | {

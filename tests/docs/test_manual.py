@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference is the schema's."""
 
+import json
 import re
 import runpy
 import shlex
@@ -11,8 +12,8 @@ import crowdspec
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# These two show files that the reader brings, and have tests of their own.
-RUNNABLE = [page for page in PAGES if page.name not in ("plugins.md", "fit.md")]
+# These have tests of their own.
+RUNNABLE = [page for page in PAGES if page.name not in ("plugins.md", "fit.md", "papers.md")]
 
 
 def examples(page):
@@ -21,6 +22,8 @@ def examples(page):
             commands = [part for line in text.splitlines() for part in line.split("&&")]
             words = [shlex.split(command, comments=True) for command in commands]
             yield from (("command", line[1:]) for line in words if line and line[0].endswith("crowdspec"))
+        elif language == "text" and page.stem in ("README", "tutorial"):
+            yield "output", text
         elif language == "python" or (language == "toml" and "[mechanism]" in text):
             yield language, text
 
@@ -33,6 +36,9 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
         if kind == "command":
             ran = cli(*example)
             assert ran.code == 0, (example, ran.err)
+        elif kind == "output":
+            shown = [" ".join(part.split()) for part in re.split("…|\n", example)]
+            assert [part for part in shown if part not in " ".join(ran.out.split())] == []
         elif kind == "toml":
             (tmp_path / "example.toml").write_text(example, encoding="utf-8")
             assert len(crowdspec.solve("example.toml").assignments)
@@ -43,10 +49,20 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
                     test()
 
 
-def test_the_readme_shows_what_its_example_prints():
-    shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
-    printed = [line.split() for line in str(crowdspec.solve(ROOT / "specs/city/evening.toml")).splitlines()]
-    assert [line for line in shown.splitlines() if line != "…" and line.split() not in printed] == []
+@pytest.mark.parametrize("path", sorted((ROOT / "specs/papers").glob("*.toml")), ids=lambda path: path.stem)
+def test_a_papers_command_is_in_the_manual_and_runs_on_a_small_market(path, cli, tmp_path, monkeypatch):
+    (command,) = re.findall(r"^# (crowdspec .*)", path.read_text(encoding="utf-8"), re.M)
+    assert command in (ROOT / "docs/papers.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(ROOT)
+    small = re.sub(r"--over agents\S+|--seeds \d+|,agents_\d000", "", command).split()[1:]
+    sizes = [
+        "--set",
+        "agents.generate.tasks=12",
+        "--set",
+        "agents.generate.drivers=" + ("0" if "macrina" in command else "6"),
+    ]
+    cells = json.loads(cli(*small, *sizes, "--workers", 1, "--out", tmp_path, "--json").out)["cells"]
+    assert {cell["status"] for cell in cells} <= {"optimal", "feasible"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

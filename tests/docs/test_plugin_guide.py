@@ -10,6 +10,7 @@ import tomllib
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import crowdspec
@@ -93,6 +94,20 @@ def test_the_valuation_of_the_guide_is_priced_and_finds_the_best_packing(tmp_pat
         outcome = job.solve()
     assert outcome.status == "optimal"
     assert 0 < outcome.summary["savings"] == pytest.approx(best_packing(values))
+
+
+@pytest.mark.parametrize("source", ["listed", "priced"])
+def test_the_acceptance_model_of_the_guide_gives_the_best_offers(tmp_path, source):
+    module = types.ModuleType("premium")
+    exec(FILES["premium.py"], vars(module))
+    spec = random_spec(3, tmp_path, tasks=5, drivers=3) | {"mechanism": {"kind": "offers"}}
+    job, values = job_of(spec | {"acceptance": {"kind": "premium", "mean": 2}}, plugins=[module]), {}
+    for (driver, tasks), route in best_routes(job.market).items():
+        room = job.market.tasks.outsource_cost[list(tasks)].sum() - route.dislike
+        premium = np.linspace(0, max(room, 0), 5000)
+        values[driver, tasks] = np.max((room - premium) * (1 - np.exp(-premium / 2)))
+    with columns_from(source):
+        assert 0 < job.solve().objective.value == pytest.approx(best_packing(values), abs=1e-4)
 
 
 def test_the_reference_has_every_hook_and_exactly_the_public_names():

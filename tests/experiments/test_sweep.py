@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import crowdspec
 from crowdspec.experiments.grid import parse_axes
+from crowdspec.outcome.rows import as_json
 from tests.experiments import toys
 from tests.experiments.toys import TASKS, solves, store, toy_spec
 
@@ -43,7 +44,7 @@ def test_each_cell_is_the_solve_with_its_settings_and_seed():
                     crowdspec.solve(spec),
                     swept.sel({"scenario": scenario, "acceptance.sd": sd, "seed": seed}),
                 )
-                assert {name: float(cell[name]) for name in outcome.summary} == outcome.summary
+                assert {name: as_json(cell[name].item()) for name in outcome.summary} == outcome.summary
                 assert (float(cell["objective"]), cell["status"].item()) == (outcome.objective.value, outcome.status)
 
 
@@ -51,7 +52,9 @@ def test_with_days_a_cell_has_the_means_of_a_comparison():
     swept = crowdspec.sweep(GREEDY, {"scenario": ["few", "many"]}, days=4, workers=1)
     for row in crowdspec.compare(GREEDY, days=4, workers=1).to_dict()["scenarios"]:
         cell = swept.sel(scenario=row["scenario"], seed=7)
-        assert {name: float(cell[name]) for name in row["figures"]} == {n: f["mean"] for n, f in row["figures"].items()}
+        assert {name: as_json(cell[name].item()) for name in row["figures"]} == {
+            n: f["mean"] for n, f in row["figures"].items()
+        }
 
 
 def test_failed_cells_are_recorded_and_the_files_hold_the_dataset(write_spec, tmp_path):

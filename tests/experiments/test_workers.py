@@ -161,7 +161,7 @@ def test_a_cluster_with_no_shared_disk_survives_a_death_and_gives_the_local_resu
     xr.testing.assert_identical(remote.drop_vars("seconds"), local.drop_vars("seconds"))
     assert remote["platform_cost"].count() == 10
 
-    spec = store("normal", {"kind": "greedy"})
+    spec = store("normal", {"kind": "greedy"}, day={})
     days = [
         crowdspec.compare(spec, days=4, **where).to_xarray() for where in ({"scheduler": scheduler}, {"workers": 1})
     ]

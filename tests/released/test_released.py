@@ -33,3 +33,28 @@ def test_a_version_1_sweep_opens_and_has_the_shape_of_a_new_one():
     with xr.open_dataset(HERE / "sweep-v1.nc") as stored:
         assert set(stored.variables) <= set(fresh.variables)
         xr.testing.assert_allclose(stored["platform_cost"], fresh["platform_cost"])
+
+
+def test_a_version_1_dispatcher_state_goes_on_as_it_did():
+    dispatcher = crowdspec.Dispatcher.restore(HERE / "dispatcher-v1.json")
+    (offer,) = dispatcher.waiting
+    assert (offer.driver, offer.tasks, offer.route[-1]["clock"]) == ("z", ("d",), "2026-03-13 18:08")
+    assert dispatcher.accept(offer) == 3
+    # c is cancelled, and y has refused b at 3.
+    assert [(each.tasks, each.pay > 3) for each in dispatcher.offers("2026-03-13 18:10")] == [(("b",), True)]
+    assert dispatcher.outcome().summary["platform_cost"] == 16
+
+
+def test_a_version_1_day_opens_whole_and_is_played_the_same():
+    stored = crowdspec.read_result(HERE / "day-result-v1.json")
+    assert stored.to_dict() == json.loads((HERE / "day-result-v1.json").read_text())
+    fresh = crowdspec.simulate(HERE / "day-spec-v1.json")
+    assert {name: fresh.summary[name] for name in stored.summary} == pytest.approx(stored.summary)
+
+
+def test_a_comparison_keeps_the_keys_of_version_1():
+    stored = json.loads((HERE / "comparison-v1.json").read_text())
+    fresh = crowdspec.compare(HERE / "day-spec-v1.json", days=2, workers=1, tune=True, strategic=True).to_dict()
+    assert stored.keys() <= fresh.keys()
+    assert stored["scenarios"][0].keys() <= fresh["scenarios"][0].keys()
+    assert stored["scenarios"][0]["figures"].keys() <= fresh["scenarios"][0]["figures"].keys()

@@ -118,7 +118,7 @@ def test_each_unassigned_task_has_its_reason(kind):
 def test_an_empty_market_is_a_result(agents, kind):
     outcome = crowdspec.solve(line_market(agents=agents, mechanism={"kind": kind}))
     assert (outcome.objective.value, len(outcome.assignments)) == (0 if "tasks" in agents else 15, 0)
-    assert "Total cost" in str(outcome)
+    assert "The platform pays" in str(outcome)
 
 
 def test_random_bids_come_from_the_seed():

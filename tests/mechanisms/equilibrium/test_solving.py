@@ -210,7 +210,7 @@ def test_a_market_with_one_side_missing_has_no_trade(side, unassigned):
     result = solved(spec)
     assert (result["status"], result["objective"]["value"], result["summary"]["profit"]) == ("optimal", 0, 0)
     assert (result["assignments"], len(result["unassigned"])) == ([], unassigned)
-    assert crowdspec.audit(spec, markets=0).passed
+    assert crowdspec.audit(spec, markets=0).empty
 
 
 @pytest.mark.parametrize("search", ["newton", "accelerated_gradient"])

@@ -104,6 +104,9 @@ def test_simulated_days_average_to_the_expected_values(acceptance, max_tasks, ca
         days.append(summarise(market, played.bundles, played.pay, np.ones(len(played.pay)), known=played.summary))
     assert np.std([day["profit"] for day in days]) > 0
     assert expected["profit"] == pytest.approx(allocation.objective.value)
+    # A ratio or a quantile of the expected day is not the mean of each day's.
+    for name in ("delivery_time_mean", "delivery_time_p90", "on_time_share", "lowest_hourly_pay", "pay_gini"):
+        del expected[name]
     for name, value in expected.items():
         seen = np.array([day[name] for day in days])
         assert seen.mean() == pytest.approx(value, abs=4 * seen.std() / np.sqrt(len(seen)) + 1e-9), name
