@@ -9,10 +9,15 @@ from pathlib import Path
 from statistics import fmean, median
 
 import crowdspec
-from benchmarks.harness import SHARED, Measured, Table, command, duration, timed
+from benchmarks.harness import SHARED, Measured, Table, command, duration
 
 DAYS = SHARED / "data" / "grubhub"
 LARGE = DAYS / "7o100t100s1p100"
+MOMENTS = """body => [
+    performance.getEntriesByName("first-contentful-paint")[0].startTime,
+    +body.querySelector(".chart").dataset.drawn,
+    +body.dataset.ready,
+]"""
 BASELINE = ("--set", "bundles.max_tasks=1", "--set", "day.lookahead=0")
 
 
@@ -78,23 +83,21 @@ def opening(folder: Path, days: dict[str, Path]) -> Table:
 
     table = Table(
         "Opening a report",
-        "From asking headless Chromium for a day's report until its last chart is drawn; the median of 3. The small "
+        "From asking headless Chromium for a day's report until each part is drawn; the median of 3. The small "
         "day is the baseline, whose time is mostly that of loading plotly.js. The target is 3 s.",
-        ["day", "file", "time"],
+        ["day", "file", "first text", "map", "last chart"],
     )
     for title, day in days.items():
         crowdspec.simulate(spec_of(day, folder)[0]).report(path := folder / "report.html")
         with sync_playwright() as playwright:
-            browser, seconds = playwright.chromium.launch(executable_path=shutil.which("chromium")), []
+            browser, moments = playwright.chromium.launch(executable_path=shutil.which("chromium")), []
             for _ in range(3):
                 with browser.new_page() as page:
-                    seconds.append(
-                        timed(
-                            lambda page=page, path=path: (
-                                page.goto(path.as_uri()),
-                                page.wait_for_selector("body[data-ready]"),
-                            )
-                        )[1]
-                    )
-        table.add(title, f"{path.stat().st_size / 1e6:.1f} MB", duration(median(seconds)))
+                    page.goto(path.as_uri())
+                    moments.append(page.wait_for_selector("body[data-ready]").evaluate(MOMENTS))
+        table.add(
+            title,
+            f"{path.stat().st_size / 1e6:.1f} MB",
+            *(duration(median(each) / 1000) for each in zip(*moments, strict=True)),
+        )
     return table

@@ -91,7 +91,7 @@ def _gap_blocks(document: Document, rows: list[Document]) -> list[Block]:
             traces.append(
                 scatter(means, [place for place, *_ in found], colour, label, tips, error_x=error_bars(margins, colour))
             )
-    across = axis(f"difference in {words_for(name)}, on the same days", rangemode="tozero")
+    across = axis(f"difference in {words_for(name)}", rangemode="tozero")
     drawn = chart(traces, across, _scenarios([row for row, _ in gaps]), _height(rows) + 30)
     return [Block(f"Against {document['best']}", drawn)] if gaps else []
 

@@ -58,7 +58,7 @@ def _chart_block(swept: xr.Dataset, name: str, words: str) -> Block:
         ]
         style = {
             "mode": "lines+markers" if numeric else "markers",
-            "error_y": error_bars((each.margin for each in found), colour),
+            "error_y": error_bars((each.margin * (name != "seconds") for each in found), colour),
         }
         traces.append(scatter(places, [each.mean for each in found], colour, ", ".join(label), tips, **style))
     notes = [f"{count} of {len(series):,} lines are shown."] * (len(series) > count)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from crowdspec.base.errors import listed
-from crowdspec.outcome.route_map import stop_time
+from crowdspec.outcome.route_map import MOST_MARKED, stop_time
 from crowdspec.outcome.rows import Row
 from crowdspec.outcome.scene import Scene
 from crowdspec.report.charts import BLUE, GREEN, ORANGE, axis, bars, chart, lines, rows_axis, scatter
@@ -49,14 +49,15 @@ def _timeline(routed: list[Row], across: dict[str, Any]) -> list[Block]:
         )
         for row, (first, last) in zip(routed, spans, strict=True)
     ]
-    minutes, starts = (
-        [last["departure"] - first["time"] for first, last in spans],
-        [first["time"] for first, _ in spans],
-    )
-    marker = {"color": BLUE, "line": {"color": "white", "width": 0.6 if len(lanes) <= 100 else 0}}
-    trace = bars(
-        [lanes[row["driver"]] for row in routed], minutes, BLUE, tips=tips, base=starts, width=0.75, marker=marker
-    )
+    starts, ends = np.array([(first["time"], last["departure"]) for first, last in spans]).T
+    lane = np.array([lanes[row["driver"]] for row in routed])
+    if len(routed) <= MOST_MARKED:
+        marker = {"color": BLUE, "line": {"color": "white", "width": 0.6}}
+        trace = bars(lane, ends - starts, BLUE, tips=tips, base=starts.tolist(), width=0.75, marker=marker)
+    else:
+        x = np.column_stack([starts, ends, np.full(len(routed), np.nan)]).ravel()
+        line = {"color": BLUE, "width": max(1.2, 400 / len(lanes))}
+        trace = scatter(x, lane.repeat(3), BLUE, tips=np.repeat(tips, 3).tolist(), mode="lines", line=line)
     drawn = chart([trace], across, rows_axis(list(lanes)), min(100 + 18 * len(lanes), 760), barmode="overlay")
     note = "A bar is one bundle, from setting out to the last stop. Drag over a part to enlarge it."
     return [Block("Drivers' day", drawn, notes=[note], is_wide=True)]

@@ -15,6 +15,8 @@ from crowdspec.report.page import Block
 
 OPEN_STREET_MAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 NO_TILES = "need places with a latitude and a longitude, and these have none. Leave the tiles out."
+MOST_MARKED = 500
+"""With more routes than this, charts use lines alone, since each mark is one more element for a browser to lay out."""
 STOP_WORDS = {"origin": "start", "pickup": "pickup", "dropoff": "drop-off", "depot": "depot", "destination": "end"}
 _SYMBOLS = {"origin": "circle-open", "pickup": "triangle-up", "dropoff": "circle", "destination": "diamond-open"}
 
@@ -97,24 +99,23 @@ class RouteMap:
 
     def _route_traces(self, routes: list[dict[str, list[Any]]], size: int) -> list[Trace]:
         """A trace for each colour and kind of stop, since thousands of traces, or of colours in one, draw slowly."""
-        legs: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
+        legs: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         marks: dict[tuple[str, str], list[tuple[Any, Any, str]]] = defaultdict(list)
         drivers: dict[Any, int] = {}
         for number, (row, route) in enumerate(zip(self._scene.assignments, routes, strict=True)):
             is_first = (row["driver"] or number) not in drivers
             colour = COLOURS[drivers.setdefault(row["driver"] or number, len(drivers)) % len(COLOURS)]
-            legs[colour] += [*zip(route["x"], route["y"], strict=True), (None, None)]
+            legs[colour] += [*zip(*route.values(), strict=True), (None, None, "")]
             for stop, *mark in zip(row.get("route") or [], *route.values(), strict=True):
                 # A driver's later bundles start at a drop-off, which has its mark already.
                 if stop["stop"] in _SYMBOLS and (is_first or stop["stop"] != "origin"):
                     marks[stop["stop"], colour].append((mark[0], mark[1], mark[2]))
-        traces, named = [], set()
+        traces, named, is_crowded = [], set(), len(routes) > MOST_MARKED
         for colour, points in legs.items():
-            x, y = zip(*points, strict=True)
-            traces.append(
-                scatter(x, y, colour, mode="lines", line={"color": colour, "width": 1.5 if size > 5 else 0.6})
-            )
-        for (kind, colour), found in marks.items():
+            x, y, tips = zip(*points, strict=True)
+            line = {"color": colour, "width": 1.5 if size > 5 else 0.6}
+            traces.append(scatter(x, y, colour, tips=tips if is_crowded else (), mode="lines", line=line))
+        for (kind, colour), found in () if is_crowded else marks.items():
             x, y, tips = zip(*found, strict=True)
             marker = {"color": colour, "size": size, "symbol": _SYMBOLS[kind]}
             traces.append(

@@ -1,11 +1,7 @@
-// Brings the page to life: first the tables, and then the charts one by one, so that it can be read meanwhile.
+// Draws the charts one by one, so that the page can be read meanwhile. Each notes when it was done, for the benchmarks.
 "use strict";
 
 (async () => {
-  const {blocks, tiles} = JSON.parse(document.getElementById("data").textContent);
-  const sections = [...document.querySelectorAll("section")];
-  let showRoutes = () => {};
-  blocks.forEach((block, index) => block.rows.length && makeTable(sections[index], block, routes => showRoutes(routes)));
   for (const [index, {chart}] of blocks.entries()) {
     if (!chart) continue;
     await new Promise(resolve => setTimeout(resolve));
@@ -14,8 +10,9 @@
     const modeBarButtons = [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
     const options = {responsive: true, displaylogo: false, scrollZoom: isMap, modeBarButtons};
     await Plotly.newPlot(plot, chart.data, chart.layout, isMap ? {...options, displayModeBar: true} : options);
+    plot.dataset.drawn = performance.now();
     if (isMap) showRoutes = routePicker(plot, chart);
     if (isMap && tiles) followWithTiles(plot, tiles);
   }
-  document.body.dataset.ready = "true";
+  document.body.dataset.ready = performance.now();
 })();

@@ -69,7 +69,9 @@ class Page:
         from plotly.offline import get_plotlyjs
 
         blocks = [*self.blocks, *_input_blocks(self.provenance)]
-        scripts = [get_plotlyjs(), *map(_resource, ("tables.js", "map.js", "charts.js"))]
+        # The tables come first, so that they work while the library loads.
+        library = [get_plotlyjs()] if any(each.chart for each in blocks) else []
+        scripts = [_resource("tables.js"), *library, _resource("map.js"), _resource("charts.js")]
         hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
         server = "" if self.tiles is None else "{0.scheme}://{0.netloc}".format(urlsplit(self.tiles))
         allowed = " ".join(f"'sha256-{each}'" for each in hashes)

@@ -27,7 +27,7 @@ function sortKey(cell, isFigure) {
   return number && Number(number[0]);
 }
 
-function makeTable(section, {rows, routes}, showRoutes) {
+function makeTable(section, {rows, routes}) {
   const headings = [...section.querySelectorAll("th")];
   const isFigure = headings.map(heading => heading.classList.contains("figure"));
   const filter = element("input", {type: "search", placeholder: "Filter", ariaLabel: "Filter the rows"});
@@ -38,7 +38,7 @@ function makeTable(section, {rows, routes}, showRoutes) {
   function rowElement(index) {
     const row = element("tr");
     row.append(...rows[index].map(cellText).map((textContent, column) => {
-      const className = isFigure[column] ? "figure" : textContent.length > 25 ? "long" : "short";
+      const className = isFigure[column] ? "figure" : textContent.length > 19 ? "long" : "short";
       return element("td", {textContent, className});
     }));
     if (routes[index]?.length) {
@@ -84,3 +84,8 @@ function makeTable(section, {rows, routes}, showRoutes) {
   }
   draw();
 }
+
+const {blocks, tiles} = JSON.parse(document.getElementById("data").textContent);
+const sections = [...document.querySelectorAll("section")];
+let showRoutes = () => {};  // until there is a map
+blocks.forEach((block, index) => block.rows.length && makeTable(sections[index], block));

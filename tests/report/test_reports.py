@@ -161,6 +161,16 @@ def test_a_days_tables_sort_filter_and_pick_out_routes(visit, report):
     assert re.search(r"\d\d:\d\d to \d\d:\d\d", point_at(page, section(page, "Drivers' day").locator(".point").first))
 
 
+def test_a_crowded_day_is_drawn_in_lines_that_still_tell_of_each_stop(visit, monkeypatch, tmp_path):
+    for module in ("route_map", "day_charts"):
+        monkeypatch.setattr(f"crowdspec.outcome.{module}.MOST_MARKED", 3)
+    (outcome := crowdspec.simulate(day())).report(tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    tips = " ".join(of_map(page, "data.flatMap(trace => trace.hovertext || [])"))
+    assert all(f"drop-off {task}<br>" in tips for tasks in outcome.assignments.tasks for task in tasks)
+    assert section(page, "Drivers' day").locator(".js-line").count() == len(outcome.assignments)
+
+
 def test_tiles_are_asked_for_only_on_request_and_only_where_the_map_looks(visit, tmp_path):
     asked, outcome = [], crowdspec.solve(across_the_date_line())
 
