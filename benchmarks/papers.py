@@ -36,7 +36,7 @@ def li_and_zhang() -> Table:
         "Li and Zhang",
         'Qingyang Li and Fangni Zhang, "Auction Mechanism Design for Order Allocation and Payment in a Crowdshipping '
         'System", online appendix.',
-        "Table A4. Their city and rates are not published, so compare the ratios: `greedy` pays under half of what "
+        "Table A4. The city and the rates are ours, so compare the ratios: `greedy` pays under half of what "
         "`vcg` does, and leaves the platform more. That supposes honest bids, which only `vcg` rewards.",
         *("drivers × tasks", "pay, `vcg`", "pay, `greedy`", "profit, `vcg`", "profit, `greedy`"),
     )

@@ -14,7 +14,7 @@ import crowdspec
 from benchmarks.harness import ROOT, Table, command, duration, reference_case, timed
 from benchmarks.tariff_paper import City, optimum, two_task_model
 
-PAPER_SECONDS = 300.0
+PAPER_SECONDS = 60.0
 PAPER_SIZES = [(20, 40), (40, 80), (60, 120), (80, 160)]
 """Drivers and tasks, until one takes too long."""
 

@@ -98,13 +98,14 @@ def _accounts(document: Document) -> list[str]:
     else:
         parts["otherwise"] = rest
     *first, last = (f"{money(value, currency)} {payee}" for payee, value in parts.items())
+    pays = f"The platform pays {money(cost, currency)}: {', '.join(first)} and {last}."
     share = f" ({abs(bill - cost) / bill:.1%})" if bill > 0 else ""
+    if summary.get("tasks_cancelled") and not _basis(document).get("day"):
+        gain = money(summary["savings"], currency)
+        return [pays, f"Counting the fares that cancellations lose, it saves {gain} against the courier alone."]
     change = f"{money(abs(bill - cost), currency)}{share}"
-    return [
-        f"The platform pays {money(cost, currency)}: {', '.join(first)} and {last}.",
-        f"The courier alone would cost {money(bill, currency)}, so it "
-        + (f"saves {change}." if bill >= cost else f"pays {change} more."),
-    ]
+    result = f"saves {change}" if bill >= cost else f"pays {change} more"
+    return [pays, f"The courier alone would cost {money(bill, currency)}, so it {result}."]
 
 
 def _chance(document: Document) -> list[str]:
@@ -124,7 +125,8 @@ def _objective(document: Document) -> list[str]:
     objective = document["objective"]
     name = "savings" if objective["name"] == "profit" and not shows_profit(document) else objective["name"]
     meaning = _OBJECTIVES.get(name, words(name))
-    extras = [words(each) for each in ("delay_cost", "penalty") if document["summary"].get(each)]
+    is_plain = name not in _OBJECTIVES or abs(objective["value"] - (document["summary"].get(name) or 0)) < 1e-6
+    extras = [words(each) for each in ("delay_cost", "penalty") if document["summary"].get(each) and not is_plain]
     proof = "proved optimal" if document["status"] == "optimal" else "not proved optimal"
     if objective["gap"]:
         proof += f" (bound {figure(objective['bound'])}, gap {objective['gap']:.2%})"

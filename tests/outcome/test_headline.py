@@ -56,3 +56,10 @@ def test_figures_that_rest_on_chance_say_how(acceptance, kind, expected):
         re.findall("one random draw|expected values", str(crowdspec.solve(store(acceptance, {"kind": kind}))))
         == expected
     )
+
+
+def test_with_cancellations_the_couriers_bill_is_not_worked_out_from_the_savings():
+    spec = line_market(mechanism={"kind": "assign", "pay_per_task": 2, "cancellation": True})
+    spec["agents"]["tasks"][1] |= {"pickup_deadline": 0, "cancel_probability": 0.1}
+    outcome = crowdspec.solve(spec)
+    assert f"cancellations lose, it saves {outcome.summary['savings']:.2f} against" in str(outcome)
