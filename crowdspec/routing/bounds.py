@@ -34,7 +34,7 @@ class Scratch(NamedTuple):
     cut_sums: Ints
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def earliest_end(p: Lane, node: int, leaves: float, on_board: Ints, aboard: int) -> float:
     """When a route from this node could end, having delivered what is on board. Infinite if it misses a window."""
     minutes, here = p.least_minutes, p.at[node]
@@ -58,7 +58,7 @@ def earliest_end(p: Lane, node: int, leaves: float, on_board: Ints, aboard: int)
     return end
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def least_way(p: Lane, table: Floats, measure: int, node: int, on_board: Ints, aboard: int) -> float:
     """The least that is left to drive from a node, in the table's measure, with what is on board to deliver."""
     way = p.home[measure, node]
@@ -85,7 +85,7 @@ def _least_way_with(p: Lane, table: Floats, measure: int, here: int, task: int, 
     return way
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def within_reach(
     p: Lane, s: Scratch, node: int, now: float, driving: float, distance: float, aboard: int, old: Ints, new: Ints
 ) -> int:
@@ -116,7 +116,7 @@ def within_reach(
     return count
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def collect(z: Prizes, s: Scratch, count: int) -> None:
     """Set each piece's `level`: its constant and the prizes of the tasks taken, less the prices of the cuts."""
     cuts, owed = z.cuts, 0.0
@@ -136,7 +136,7 @@ def collect(z: Prizes, s: Scratch, count: int) -> None:
             s.level[k] += z.prize[k, s.taken[position]]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def gain(z: Prizes, s: Scratch, task: int, minutes: float, distance: float) -> float:
     """The envelope's value for the tasks taken and this one, unless it is -1, on a route that comes to this much."""
     most = -np.inf
@@ -147,7 +147,7 @@ def gain(z: Prizes, s: Scratch, task: int, minutes: float, distance: float) -> f
     return most
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _sort(tasks: Ints, key: Floats) -> None:
     """Shell's method, by rising key. It is quick on the nearly sorted lists that a route inherits."""
     gap = 1
@@ -188,7 +188,7 @@ def greatest_sums(starts: Ints, members: Ints, amount: Floats, room: Ints) -> Fl
     return sums
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def hopes_by_prizes(
     z: Prizes, s: Scratch, tasks: Ints, room: int, start: float, end: float, distance: float, floor: float
 ) -> float:
@@ -258,7 +258,7 @@ def hopes_by_table(
                 hope[task] = max(hope[task], value) if k < z.pieces else min(hope[task], value)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def is_better_without(p: Lane, z: Prizes, before: int, node: int, onward: int) -> bool:
     """Whether skipping a depot task's drop-off, on the way to `onward` or else home, gives a bundle worth more."""
     task, a, b = (node - FIRST_STOP) // 2, p.at[before], p.at[node]

@@ -127,7 +127,8 @@ def search(p: Lane, z: Prizes | None, v: Visits | None, labels: Labels, s: Scrat
     return DONE
 
 
-@kernel(_nrt=False)
+# A call copies every field of its tuples, so the search is nearly twice as fast with its steps inlined.
+@kernel(_nrt=False, forceinline=True)
 def _extend(
     p: Lane,
     z: Prizes | None,
@@ -239,7 +240,7 @@ def _extend(
                 _enter(p, v, labels, new)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _unpack(p: Lane, facts: Ints, label: int, s: Scratch) -> tuple[int, int]:
     """List the tasks that a label has taken on, and those still on board, by walking back along it."""
     count = aboard = 0
@@ -255,7 +256,7 @@ def _unpack(p: Lane, facts: Ints, label: int, s: Scratch) -> tuple[int, int]:
     return count, aboard
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _draft(
     p: Lane,
     z: Prizes | None,
@@ -305,7 +306,7 @@ def _draft(
     return True
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _enter(p: Lane, v: Visits | None, labels: Labels, new: int) -> None:
     """Keep a drafted label unless it is dominated, and strike out those that it dominates."""
     amounts, facts, keys, table = labels.amounts, labels.facts, labels.keys, labels.by_state
@@ -324,12 +325,14 @@ def _enter(p: Lane, v: Visits | None, labels: Labels, new: int) -> None:
     facts[new, RIVAL], is_fresh = rival, True
     while rival:
         if not facts[rival, DOMINATED]:
-            loses, wins = _dominates(p, amounts, rival, new), _dominates(p, amounts, new, rival)
+            loses = _dominates(p, amounts, rival, new)
             if v is not None:
                 loses = loses and visits.dominates(p, labels.more[rival], labels.more[new])
-                wins = wins and visits.dominates(p, labels.more[new], labels.more[rival])
             if loses:
                 return
+            wins = _dominates(p, amounts, new, rival)
+            if v is not None:
+                wins = wins and visits.dominates(p, labels.more[new], labels.more[rival])
             if wins:
                 facts[rival, DOMINATED], is_fresh = 1, False
         rival = facts[rival, RIVAL]
@@ -340,7 +343,7 @@ def _enter(p: Lane, v: Visits | None, labels: Labels, new: int) -> None:
         labels.counts[IN_BEAM] = _push(labels.beam, labels.counts[IN_BEAM], amounts[new, RANK])
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _dominates(p: Lane, amounts: Floats, a: int, b: int) -> bool:
     """A driver who likes a longer route still has limits to keep, so there only an equal amount is as good."""
     sooner, shorter = amounts[b, TIME] - amounts[a, TIME], amounts[b, DISTANCE] - amounts[a, DISTANCE]
@@ -352,7 +355,7 @@ def _dominates(p: Lane, amounts: Floats, a: int, b: int) -> bool:
     )
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _finish(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, label: int, count: int) -> None:
     """Take a label to the destination, and keep it if it clears the floor and is its bundle's best."""
     amounts, facts, keys, table, home = labels.amounts, labels.facts, labels.keys, labels.by_bundle, p.home
@@ -397,7 +400,7 @@ def _finish(p: Lane, z: Prizes | None, labels: Labels, s: Scratch, label: int, c
             labels.marks[FLOOR] = labels.kept[0]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _push(heap: Floats, size: int, value: float) -> int:
     """Add a value to a heap that holds the greatest so far, with the least of them on top. Returns its size."""
     if size < len(heap):
