@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +21,7 @@ from crowdspec.design.allocating import underpayment
 from crowdspec.design.claims import claims_of
 from crowdspec.dispatch.accounts import day_allocation
 from crowdspec.dispatch.simulation import Move, played_day
-from crowdspec.market.earnings import Earnings
+from crowdspec.market.earnings import driver_utility
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Claim
 from crowdspec.solving import Job, prepare
@@ -46,9 +45,7 @@ class _Day:
         return self.allocation.pay - self.market.drawn_reservation_pay(self.allocation.bundles)
 
     def utility(self, driver: int) -> float:
-        bundles, pay = self.allocation.bundles, self.allocation.pay
-        top_up = Earnings.of(self.market, bundles, pay, np.ones(len(pay))).top_up[driver]
-        return math.fsum(self.gains[bundles.driver == driver]) + float(top_up)
+        return driver_utility(self.market, self.allocation.bundles, self.allocation.pay, self.gains, driver)
 
 
 class DayAuditor:

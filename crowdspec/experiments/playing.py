@@ -9,7 +9,7 @@ from crowdspec.base.arrays import Floats
 from crowdspec.design.auction import Auction
 from crowdspec.dispatch.accounts import day_allocation
 from crowdspec.dispatch.simulation import played_day
-from crowdspec.market.earnings import Earnings
+from crowdspec.market.earnings import driver_utility
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation, Realised
 from crowdspec.outcome.summary import summarise
@@ -45,13 +45,8 @@ class PlayedDay:
         return figures | {name: value for name, value in more.items() if name not in figures}
 
     def utility(self, driver: int) -> float:
-        market, realised = self.job.market, self.realised
-        gain = math.fsum((realised.pay - realised.reservation_pay)[realised.bundles.driver == driver])
-        if market.pay.guarantee is None:
-            return gain
-        return gain + float(
-            Earnings.of(market, realised.bundles, realised.pay, np.ones(len(realised.pay))).top_up[driver]
-        )
+        bundles, pay = self.realised.bundles, self.realised.pay
+        return driver_utility(self.job.market, bundles, pay, pay - self.realised.reservation_pay, driver)
 
 
 class Player:

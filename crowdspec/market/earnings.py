@@ -1,5 +1,6 @@
 """What each driver earns, with any guarantee; and what a spec must hold for its pay rules to be applied."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,14 @@ class Earnings:
     @property
     def expected_top_up(self) -> Floats:
         return self.chance * self.top_up + (1 - self.chance) * self.idle_top_up
+
+
+def driver_utility(market: Market, bundles: Bundles, pay: Floats, gains: Floats, driver: int) -> float:
+    """The `gains` of the bundles that this driver carried, and any top-up."""
+    gain = math.fsum(gains[bundles.driver == driver])
+    if market.pay.guarantee is None:
+        return gain
+    return gain + float(Earnings.of(market, bundles, pay, np.ones(len(pay))).top_up[driver])
 
 
 def shift_minutes(market: Market) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crowdspec.base.arrays import Ints
 from crowdspec.market.bundles import DEPOT_STOP, Bundles
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation
@@ -50,10 +51,14 @@ def assignment_rows(market: Market, allocation: Allocation) -> list[Row]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def unassigned_rows(market: Market, allocation: Allocation) -> list[Row]:
+def unassigned_tasks(market: Market, allocation: Allocation) -> Ints:
     left = np.ones(len(market.tasks), bool)
     left[allocation.bundles.tasks.values] = False
-    tasks = np.flatnonzero(left)
+    return np.flatnonzero(left)
+
+
+def unassigned_rows(market: Market, allocation: Allocation, most: int | None = None) -> list[Row]:
+    tasks = unassigned_tasks(market, allocation)[:most]
     reasons = (
         ["the mechanism left it to the courier"] * len(tasks)
         if allocation.reasons is None

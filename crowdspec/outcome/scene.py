@@ -8,7 +8,7 @@ import numpy as np
 
 from crowdspec.market.market import Market
 from crowdspec.outcome.allocation import Allocation
-from crowdspec.outcome.rows import Row, assignment_rows
+from crowdspec.outcome.rows import Row, assignment_rows, unassigned_rows, unassigned_tasks
 from crowdspec.report.page import MOST_ROWS
 
 _MOST_MADE_ON_DEMAND = 50_000
@@ -33,19 +33,14 @@ class Scene:
 
 def scene_of(market: Market, allocation: Allocation) -> Scene:
     first, tasks = _first(allocation), market.tasks
-    is_left = np.ones(len(tasks), bool)
-    is_left[allocation.bundles.tasks.values] = False
-    left = np.flatnonzero(is_left)[:MOST_ROWS]
-    reasons = (
-        ["the mechanism left it to the courier"] * len(left) if allocation.reasons is None else allocation.reasons[left]
-    )
-    shown = np.concatenate([first.bundles.tasks.values, left])
+    left = unassigned_tasks(market, allocation)
+    shown = np.concatenate([first.bundles.tasks.values, left[:MOST_ROWS]])
     names = tasks.ids.names(shown)
     return Scene(
         assignment_rows(market, first),
         len(allocation.pay),
-        [{"task": task, "reason": reason} for task, reason in zip(tasks.ids.names(left), reasons, strict=True)],
-        int(is_left.sum()),
+        unassigned_rows(market, allocation, MOST_ROWS),
+        len(left),
         len(tasks),
         {
             name: market.places.written(place)
