@@ -73,7 +73,9 @@ def command(*arguments: object, cwd: Path = ROOT, env: dict[str, str] | None = N
     with tempfile.NamedTemporaryFile("r") as reading:
         meter = [sys.executable, "-I", str(ROOT / "benchmarks" / "meter.py"), reading.name]
         words = [*meter, sys.executable, "-m", "crowdspec", *map(str, arguments)]
-        process = subprocess.run(words, cwd=cwd, capture_output=True, text=True, env=os.environ | (env or {}))
+        # An installed package has its bytecode. Without it, each start would also compile the Python source.
+        own = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (env or {})
+        process = subprocess.run(words, cwd=cwd, capture_output=True, text=True, env=own)
         if process.returncode != exit_code:
             raise RuntimeError(f"crowdspec {arguments} exited with {process.returncode}: {process.stderr[-500:]}")
         seconds, peak_bytes = reading.read().split()

@@ -117,3 +117,29 @@ def test_help_shows_the_text_under_each_kind_of_field():
 
 def test_the_schema_does_not_repeat_the_fields():
     assert "Attributes:" not in str(spec_schema(Registry()))
+
+
+def test_options_have_the_descriptions_that_pydantic_would_find():
+    """Our own classes skip pydantic's parser, for a quicker start. It is the reference here."""
+    from pydantic._internal._docs_extraction import extract_docstrings_from_cls
+
+    from crowdspec.base.options import Options
+    from crowdspec.registry import Registry
+
+    Registry()
+    classes, compared = [Options], 0
+    for cls in classes:
+        classes += [child for child in cls.__subclasses__() if child.__module__.startswith("crowdspec.")]
+        for name, text in extract_docstrings_from_cls(cls, use_inspect=True).items():
+            if name in cls.model_fields:
+                assert cls.model_fields[name].description == text, (cls, name)
+                compared += 1
+    assert compared > 150
+
+
+def test_a_plugins_options_are_described_by_their_docstrings():
+    class Flat(plugin.Mechanism):
+        rate: float = 1.0
+        """What each task pays."""
+
+    assert Flat.model_fields["rate"].description == "What each task pays."

@@ -22,7 +22,7 @@ def documented(public: Public) -> Public:
     if get_origin(public) is Annotated:
         public.__doc__ = next((note for note in reversed(vars(public)["__metadata__"]) if isinstance(note, str)), None)
     elif isinstance(public, type) and FIELDS_HEADING not in (public.__doc__ or ""):
-        fields = {name: text for base in reversed(public.__mro__) for name, text in _field_docs(base).items()}
+        fields = {name: text for base in reversed(public.__mro__) for name, text in field_docs(base).items()}
         if fields:
             lines = (textwrap.indent(f"{name}: {text}", " " * 8)[4:] for name, text in fields.items())
             public.__doc__ = inspect.cleandoc(public.__doc__ or "") + FIELDS_HEADING + "\n".join(lines)
@@ -35,9 +35,14 @@ def drop_fields(schema: dict[str, Any]) -> None:
         schema["description"] = schema["description"].partition(FIELDS_HEADING)[0]
 
 
+def is_ours(cls: type) -> bool:
+    return cls.__module__.startswith("crowdspec.")
+
+
 @functools.cache
-def _field_docs(cls: type) -> dict[str, str]:
-    source = _source(cls.__module__) if cls.__module__.startswith("crowdspec.") else ""
+def field_docs(cls: type) -> dict[str, str]:
+    """The docstrings under the fields that a class of this package declares itself."""
+    source = _source(cls.__module__) if is_ours(cls) else ""
     if not (start := max(source.find(f"\nclass {cls.__name__}{after}") for after in "(:") + 1):
         return {}
     end = _UNINDENTED.search(source, start)

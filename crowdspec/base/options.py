@@ -1,10 +1,10 @@
 """The base of every section of a spec."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from crowdspec.base.docs import drop_fields
+from crowdspec.base.docs import drop_fields, field_docs, is_ours
 from crowdspec.base.limits import LARGEST_NUMBER
 
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), "An option that is a number within ±1e12."]
@@ -25,6 +25,21 @@ class Options(BaseModel):
         defer_build=True,
         json_schema_extra=drop_fields,
     )
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # pydantic finds docstrings by parsing each class's source, which would take a fifth of every start.
+        if is_ours(cls):
+            cls.model_config["use_attribute_docstrings"] = False
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        if is_ours(cls):
+            cls.model_config["use_attribute_docstrings"] = True  # a plugin's subclass inherits this
+            for name, text in field_docs(cls).items():
+                if (field := cls.model_fields.get(name)) and field.description is None:
+                    field.description = text
 
 
 class Component(Options):
