@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdspec.base.arrays import Bools, Floats, Ints
+from crowdspec.base.arrays import Bools, Floats, Ints, Words
 from crowdspec.base.jit import kernel
 from crowdspec.packing.budget import Budget
 from crowdspec.packing.columns import charges, side_entries
@@ -26,6 +26,7 @@ PENALTY = 10
 UNUSED, BARRED = -1, -2
 LINKS = 32
 DEEPEST = 256
+MASK_BITS = 128
 TURNS_A_STAGE = 200
 """After each stage, the parts in which the packing has improved are kept, even if it is worse elsewhere."""
 
@@ -64,6 +65,10 @@ class Turn(NamedTuple):
     least: Floats
     lists: Ints
     seen: Ints
+    bit: Ints
+    """Each local row's place in the masks. Rows past the last place have none, and are tested one by one."""
+    masks: Words
+    """The local rows of each listed column, as bits."""
     chosen: Ints
     levels: Ints
     spent: Floats
@@ -164,6 +169,8 @@ def _first_turn(n: Neighbours, rows: int) -> Turn:
         least=np.empty(rows),
         lists=np.empty(8 * len(n.loss), np.int32),
         seen=np.zeros(len(n.loss), bool),
+        bit=np.zeros(rows, np.int64),
+        masks=np.zeros((len(n.loss), 2), np.uint64),
         chosen=np.empty((2, DEEPEST), np.int64),
         levels=np.zeros((4, DEEPEST + 2), np.int64),
         spent=np.zeros(DEEPEST + 1),
@@ -273,6 +280,24 @@ def _gather(n: Neighbours, t: Turn, opened: int, banned: int, budget: float) -> 
     return listed, count
 
 
+@kernel(_nrt=False, inline="always")
+def _bits(place: int) -> tuple[np.uint64, np.uint64]:
+    bit = np.uint64(1) << np.uint64(place & 63)
+    return bit * np.uint64(place < 64), bit * np.uint64(64 <= place < MASK_BITS)
+
+
+@kernel(_nrt=False)
+def _set_masks(n: Neighbours, t: Turn, local: Ints, listed: int) -> None:
+    for place, row in enumerate(local):
+        t.bit[row] = place
+    for column in t.lists[:listed]:
+        t.masks[column, 0] = t.masks[column, 1] = 0
+        for at in range(n.starts[column], n.starts[column + 1]):
+            low, high = _bits(t.bit[n.rows[at]])
+            t.masks[column, 0] |= low
+            t.masks[column, 1] |= high
+
+
 @kernel(_nrt=False)
 def _pack_again(n: Neighbours, t: Turn, local: Ints, listed: int, budget: float) -> tuple[int, float]:
     """Pack the local rows, depth first, at a loss under `budget`. Returns how many are `chosen`, or -1, and the loss.
@@ -283,6 +308,9 @@ def _pack_again(n: Neighbours, t: Turn, local: Ints, listed: int, budget: float)
     lists, holding, least, spent, loss, idle = t.lists, t.holding, t.least, t.spent, n.loss, n.idle_cost
     ends, cursor, pivot, choice = t.levels[0], t.levels[1], t.levels[2], t.levels[3]
     depth, fresh, steps, found, ends[0] = 0, True, STEPS, -1, listed
+    # A level's columns all fit the choices before the last, so only that one's rows, `low` and `high`, can clash.
+    masks, low, high = t.masks, np.uint64(0), np.uint64(0)
+    _set_masks(n, t, local, listed)
     while depth >= 0:
         if fresh:
             steps, fresh, end = steps - 1, False, ends[depth]
@@ -292,11 +320,11 @@ def _pack_again(n: Neighbours, t: Turn, local: Ints, listed: int, budget: float)
             for column in lists[first : ends[depth]]:
                 if spent[depth] + loss[column] >= budget or end == len(lists):
                     break
+                if (masks[column, 0] & low) | (masks[column, 1] & high):
+                    continue
                 fits = True
-                for at in range(n.starts[column + 1] - 1, n.starts[column] - 1, -1):
-                    if not t.is_free[n.rows[at]]:
-                        fits = False
-                        break
+                for at in range(n.starts[column], n.starts[column + 1] if len(local) > MASK_BITS else 0):
+                    fits &= t.is_free[n.rows[at]]
                 if fits and len(t.side_sums):
                     for at in range(n.side_starts[column], n.side_starts[column + 1]):
                         room = n.side_room[n.side_rows[at]] - t.side_sums[n.side_rows[at]]
@@ -322,15 +350,18 @@ def _pack_again(n: Neighbours, t: Turn, local: Ints, listed: int, budget: float)
             cursor[depth] = ends[depth] if bound < budget and pivot[depth] >= 0 and depth + 1 < DEEPEST else end + 1
         else:
             _mark(n, t, choice[depth], -1)
-        holds = False
+        holds, place = False, t.bit[pivot[depth]]
+        low, high = _bits(place)
         while steps > 0 and cursor[depth] < ends[depth + 1] and not holds:
             choice[depth] = lists[cursor[depth]]
             cursor[depth] += 1
-            for at in range(n.starts[choice[depth]], n.starts[choice[depth] + 1]):
+            holds = (masks[choice[depth], 0] & low) | (masks[choice[depth], 1] & high) != 0
+            for at in range(n.starts[choice[depth]], n.starts[choice[depth] + 1] if place >= MASK_BITS else 0):
                 holds |= n.rows[at] == pivot[depth]
             holds &= spent[depth] + loss[choice[depth]] < budget
         if holds:
             spent[depth + 1] = spent[depth] + loss[choice[depth]]
+            low, high = masks[choice[depth], 0], masks[choice[depth], 1]
         elif steps > 0 and cursor[depth] == ends[depth + 1] and spent[depth] + idle[pivot[depth]] < budget:
             choice[depth], spent[depth + 1] = -1 - pivot[depth], spent[depth] + idle[pivot[depth]]
             cursor[depth] += 1
