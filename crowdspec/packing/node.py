@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 PROBES = 14
 ROOT_STALL = 0.015
-STALL = 0.025
+STALL = 0.06
 """A round of cuts that closes less than this share of a node's gap has stalled."""
 IMPROVE_EVERY = 8
 NEAR_A_ROW = 40
