@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crowdspec.mechanisms.tariff.cancellation import LatePickups
+from crowdspec.mechanisms.tariff.fixed_pay import fixed_pay_envelope
 from crowdspec.plugin import Bools, Bundles, Envelope, Floats, Linear, Market, ShadowPrices, Valuation, delay_cost
 
 WHOLE_NUMBER_GAP = 1 - 1e-4
@@ -153,8 +154,11 @@ class Profit(TariffValuation):
         priced_pay = Linear.total(base_pay) * pay_price
         if market.acceptance.certain:
             return self._certain_envelope(Linear.total(margins) - priced_pay, 1 + pay_price)
-        # No tariff does better than the best personal offer. That offer's `index` does not hold for a fixed pay.
-        offers = market.acceptance.pay_bound(market).offers(market, Linear.total(margins + base_pay), pay_price)
+        if self.terms.bonus:
+            # No bonus does better than the best personal offer. That offer's `index` does not hold above a base pay.
+            offers = market.acceptance.pay_bound(market).offers(market, Linear.total(margins + base_pay), pay_price)
+        else:
+            offers = fixed_pay_envelope(market, base_pay, margins, pay_price)
         # A bundle that would make a loss loses nothing when it is refused, so negative margins count as 0.
         return Envelope(offers.pieces, cap=Linear.total(np.maximum(margins, 0.0)) - priced_pay, loose=offers.loose)
 

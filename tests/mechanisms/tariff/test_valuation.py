@@ -12,19 +12,28 @@ ACCEPTANCE = {
     "threshold": {"kind": "threshold"},
     "normal": {"kind": "normal", "mean": 1.2, "sd": 0.4},
     "logit": {"kind": "logit", "classes": {"all": {"intercept": -1, "pay": 0.5, "detour_time": -0.2, "tasks": 0.1}}},
+    "steep": {"kind": "logit", "classes": {"all": {"intercept": -4, "pay": 3, "detour_time": -0.5, "tasks": -2}}},
 }
 
 
 @pytest.mark.parametrize("acceptance", ACCEPTANCE)
 @pytest.mark.parametrize("bonus", [False, True])
-@pytest.mark.parametrize("cancellation", [False, True])
-def test_the_envelope_is_never_below_the_worth(acceptance, bonus, cancellation, tmp_path):
+@pytest.mark.parametrize(
+    ("cancellation", "minimum"),
+    [
+        (False, {}),
+        (True, {}),
+        (False, {"per_bundle": 6}),
+        (False, {"per_bundle": 3, "per_hour": 20, "per_distance": 0.3}),
+    ],
+)
+def test_the_envelope_is_never_below_the_worth(acceptance, bonus, cancellation, minimum, tmp_path):
     checked = 0
     for seed in range(15):
         spec = tariff_spec(seed, tmp_path, mechanism={"bonus": bonus, "cancellation": cancellation}, tasks=5, drivers=3)
         for task in spec["agents"]["tasks"] if cancellation else ():
             task |= {"pickup_deadline": 3, "cancel_probability": 0.6}
-        job = job_of(spec | {"acceptance": ACCEPTANCE[acceptance]})
+        job = job_of(spec | {"acceptance": ACCEPTANCE[acceptance]} | ({"pay": {"minimum": minimum}} if minimum else {}))
         terms, bundles = terms_of(job), list_bundles(job.market, job.run).bundles
         valuations = [Profit(terms)]
         if acceptance == "threshold":
@@ -56,3 +65,15 @@ def test_under_threshold_the_envelope_is_the_worth_and_rules_out_refused_bundles
         bound = np.minimum(envelope.pieces[0](bundles), envelope.cap(bundles))
         assert bound[worth > -np.inf] == pytest.approx(worth[worth > -np.inf])
         assert (bound[worth == -np.inf] < 0).all()
+
+
+def test_the_envelope_sees_that_a_fixed_pay_will_be_refused():
+    """A personal offer would save nearly 7 on this task. At the tariff's pay, its chance is 1 in 400."""
+    driver, task = {"intercept": -8, "pay": 2}, {"id": "T", "pickup": [0, 0], "dropoff": [1, 0], "outsource_cost": 13}
+    agents = {"tasks": [task], "drivers": [{"id": "D", "origin": [0, 0]}]}
+    mechanism, acceptance = {"kind": "assign", "pay_per_task": 1}, {"kind": "logit", "classes": {"all": driver}}
+    job = job_of({"agents": agents, "bundles": {"max_tasks": 1}, "acceptance": acceptance, "mechanism": mechanism})
+    valuation, bundles = Profit(terms_of(job)), list_bundles(job.market, job.run).bundles
+    bound = max(piece(bundles)[0] for piece in valuation.envelope(0.0).pieces)
+    assert valuation.worth(bundles)[0] == pytest.approx(12 / (1 + np.exp(6)))
+    assert valuation.worth(bundles)[0] <= bound < 0.5
