@@ -1,5 +1,6 @@
 """The commands in specs/papers/, with each paper's own figures beside ours."""
 
+import itertools
 import re
 import tempfile
 from collections import defaultdict
@@ -66,14 +67,19 @@ def cinar() -> Table:
 def classes() -> Table:
     table = Table(
         "Çınar et al., by behavioural class",
-        "Table 9: means over the offers with at least a 1% chance, on three markets each of 30 and 60 tasks, at 0.1 to "
-        "0.5 drivers a task. The paper's also cover 90 and 120 tasks, whose denser markets give shorter detours.",
+        "Table 9: means over the offers with at least a 1% chance, on two markets each of 30, 60, 90 and 120 tasks, "
+        "at 0.1 to 0.5 drivers a task. Each is solved to within 1%.",
         ["class", "offers", "acceptance", "bundle size", "pay", "detour"],
         page=PAGE,
     )
     terms = defaultdict(list)
-    for tasks, ratio, seed in ((n, tenths / 10, seed) for n in (30, 60) for tenths in range(1, 6) for seed in range(3)):
-        settings = {"agents.generate.tasks": tasks, "agents.generate.ratio": ratio, "seed": seed}
+    for tasks, tenths, seed in itertools.product((30, 60, 90, 120), range(1, 6), range(2)):
+        settings = {
+            "agents.generate.tasks": tasks,
+            "agents.generate.ratio": tenths / 10,
+            "seed": seed,
+            "solver.gap": 0.01,
+        }
         for row in crowdspec.solve(crowdspec.load(SPECS / "cinar.toml", settings=settings)).to_dict()["assignments"]:
             if row["accept_probability"] >= 0.01:
                 terms[row["class"]].append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import threading
 from collections.abc import Iterable, Mapping
@@ -19,7 +20,7 @@ from crowdspec.market.build import build_market
 from crowdspec.market.calendar import Calendar
 from crowdspec.market.constraints import check_constraints
 from crowdspec.market.earnings import check_pay_rules
-from crowdspec.market.market import Market
+from crowdspec.market.market import OPTIONAL_INPUTS, Market
 from crowdspec.market.slips import warn_of_free_detours, warn_of_ignored
 from crowdspec.outcome.allocation import Allocation
 from crowdspec.outcome.result import Outcome, outcome_of
@@ -168,7 +169,7 @@ def prepare(
             run.warn(spec.where("day"), "is ignored by solve, which treats all the orders as one batch. Use simulate.")
         if spec.rules or model is not None:
             market = _extended(market, spec, model)
-        check_market(market, spec.mechanism, run.problems, _read_elsewhere(spec))
+        check_market(market, spec.mechanism, run.problems, _read_elsewhere(spec, market))
         if run.solver.name != "highs":
             from crowdspec.optimise.solvers import check_solver
 
@@ -181,11 +182,14 @@ def prepare(
     return Job(spec, market, run)
 
 
-def _read_elsewhere(spec: Spec) -> frozenset[str]:
-    """Scenarios share their tables, so the columns for one that turns cancellation on are no slip in the others."""
-    mechanisms = [scenario.get("mechanism") for scenario in spec.document.scenarios.values()]
-    is_read = any(isinstance(each, dict) and each.get("cancellation") is True for each in mechanisms)
-    return frozenset({"tasks.pickup_deadline", "tasks.cancel_probability"} if is_read else ())
+def _read_elsewhere(spec: Spec, market: Market) -> frozenset[str]:
+    """Scenarios share their orders, so a column that one scenario's mechanism reads is no slip in the others."""
+    unread = {name for name in OPTIONAL_INPUTS - spec.mechanism.needs().reads if name.startswith("tasks.")}
+    unread, read = {name for name in unread if name in market.given}, set[str]()
+    for scenario in spec.draft.scenarios if unread else ():
+        with contextlib.suppress(InputError):  # it is reported when that scenario is run
+            read |= spec.draft.resolve(scenario).mechanism.needs().reads
+    return frozenset(unread & read)
 
 
 def _extended(market: Market, spec: Spec, own: linopy.Model | None) -> Market:

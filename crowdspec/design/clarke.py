@@ -87,7 +87,8 @@ def priced_winners(market: Market, bidding: Bidding, best: Packed, solver: Solve
     bids, pay_range = bidding.bids.amount[best.chosen], None
     if not (best.proved and proved.all() and bidding.complete):
         low, high = (best.value - bound, best.bound - found) if bidding.complete else (0.0, np.inf)
-        pay_range = bids + np.clip(low, 0.0, added), bids + np.clip(high, added, most)
+        # The best allocation may give a winner a larger bundle, and so a gain above all that this one saves.
+        pay_range = bids + np.clip(low, 0.0, added), bids + np.clip(high, added, most if best.proved else np.inf)
     return Pivots(best, bids + added, is_settled and bool(settled.all()), pay_range)
 
 

@@ -122,7 +122,8 @@ class Pricer:
         added = Linear(*rates[[Measure.WORKS, Measure.DETOUR_TIME, Measure.DETOUR_DISTANCE]], per_task)  # type: ignore[call-arg]
         # The envelope says nothing of how low a worth, or how high a pay, can be.
         least, envelope = self.valuation.least_pay_price, Envelope([Linear()])
-        is_valid = weight >= 0 and bool((rates[Measure.PAY] <= (DUAL_NOISE - least) * weight).all())
+        most_reward = (DUAL_NOISE - least) * weight if weight else 0.0  # `least` may be infinite
+        is_valid = weight >= 0 and bool((rates[Measure.PAY] <= most_reward).all())
         if weight > 0:
             envelope, pay_price = self._envelope, np.maximum(-rates[Measure.PAY] / weight, least)
             if pay_price.any():

@@ -59,6 +59,13 @@ def test_every_mechanism_tells_of_every_slip(kind, tmp_path):
     assert "tasks[1].dropoff: 'c' is unreachable" in told(kind, on_a_matrix(tmp_path, "c,a,2"))
 
 
+def test_a_column_that_another_scenario_reads_is_no_slip():
+    cancelling = {f"{TASK}.cancel_probability": 0.5, f"{TASK}.pickup_deadline": 3}
+    for reads in (True, False):
+        spec = line_market(scenarios={"late": {"mechanism": {"kind": "assign", "cancellation": reads}}})
+        assert any("is ignored" in str(each) for each in job_of(spec, settings=cancelling).run.warnings) != reads
+
+
 @pytest.mark.parametrize("kind", MECHANISMS)
 def test_nests_are_ignored_outside_the_two_sided_market(kind):
     assert ("is ignored" in told(kind, {"acceptance.driver_nest_sensitivity": 2})) == (kind != "equilibrium")

@@ -38,6 +38,7 @@ MECHANISMS = {
     "assign": {"kind": "assign", "pay_per_task": 3.0},
     "assign with a bonus": {"kind": "assign", "pay_per_task": 1.0, "bonus": True},
     "posted_price": {"kind": "posted_price", "bundling": "optimized", "min_pay_factor": 0.5},
+    "assign under a minimum": {"kind": "assign", "pay_per_task": 1.5},
 }
 LIMITS = [
     {"measure": "drivers", "at_most": 2},
@@ -67,6 +68,8 @@ def market_of(seed, folder, mechanism, acceptance, *, tasks=7, drivers=4):
     if mechanism == "posted_price":
         del spec["agents"]["drivers"]
         spec["agents"]["tasks"] = [task | {"skills": []} for task in spec["agents"]["tasks"]]
+    if mechanism == "assign under a minimum":
+        spec["pay"] = {"minimum": {"per_bundle": 3, "per_hour": 6, "per_distance": 0.1}}
     return spec | {"mechanism": MECHANISMS[mechanism], "constraints": constraints}
 
 
