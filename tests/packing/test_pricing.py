@@ -198,3 +198,12 @@ def test_under_a_tolerance_the_cost_and_every_gain_are_within_it(tmp_path, seed)
         <= near.objective.bound + 2.001
     )
     assert gains(job.market, near) == pytest.approx(gains(job.market, exact), abs=2.0)
+
+
+def test_pricing_proves_that_a_tariff_cannot_meet_a_constraint(tmp_path):
+    with forced_pricing():
+        assert "infeasible" in answer(job_of(market_of(7019, tmp_path, "assign", "threshold")))
+
+
+def test_a_pay_range_holds_where_the_best_allocation_gives_a_winner_more_to_carry(tmp_path, monkeypatch):
+    test_wherever_the_work_stops_the_bound_and_the_pay_ranges_hold(tmp_path, monkeypatch, 7001, "vcg")
