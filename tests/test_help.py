@@ -15,6 +15,7 @@ import pytest
 
 import crowdspec
 from crowdspec import plugin, testing
+from crowdspec.base.options import Options
 from crowdspec.registry import Registry
 from crowdspec.spec.schema import spec_schema
 from crowdspec.tables.spec import TableFile
@@ -122,9 +123,6 @@ def test_the_schema_does_not_repeat_the_fields():
 def test_options_have_the_descriptions_that_pydantic_would_find():
     """Our own classes skip pydantic's parser, for a quicker start. It is the reference here."""
     from pydantic._internal._docs_extraction import extract_docstrings_from_cls
-
-    from crowdspec.base.options import Options
-    from crowdspec.registry import Registry
 
     Registry()
     classes, compared = [Options], 0

@@ -1,8 +1,9 @@
 """Bounds the expected gain on a bundle whose pay is fixed by a rule, and may be refused.
 
 That gain, chance × margin, is 1/k of what the same pay would gain on a bundle worth pay + k × margin. So 1/k of the
-best personal offer for such a bundle is a bound, for any k. With k = 1, a large bundle that its driver would refuse
-looks as good as if its pay could be raised, and pricing drowns in such bundles.
+best personal offer for such a bundle is a bound, for any k above 0 and up to 1, which keeps that worth from falling
+below 0. With k = 1, a large bundle that its driver would refuse looks as good as if its pay could be raised, and
+pricing must try vast numbers of such bundles.
 """
 
 import numpy as np

@@ -68,7 +68,7 @@ def test_under_threshold_the_envelope_is_the_worth_and_rules_out_refused_bundles
 
 
 def test_the_envelope_sees_that_a_fixed_pay_will_be_refused():
-    """A personal offer would save nearly 7 on this task. At the tariff's pay, its chance is 1 in 400."""
+    """A personal offer would save about 7 on this task. At the tariff's pay, its chance is 1 in 400."""
     driver, task = {"intercept": -8, "pay": 2}, {"id": "T", "pickup": [0, 0], "dropoff": [1, 0], "outsource_cost": 13}
     agents = {"tasks": [task], "drivers": [{"id": "D", "origin": [0, 0]}]}
     mechanism, acceptance = {"kind": "assign", "pay_per_task": 1}, {"kind": "logit", "classes": {"all": driver}}
